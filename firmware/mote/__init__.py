@@ -1,0 +1,1 @@
+# motewatch's mote firmware.

@@ -1,0 +1,3 @@
+"""The motewatch gateway."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Minimum-weight connected capacitated vertex cover."""

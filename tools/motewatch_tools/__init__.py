@@ -1,0 +1,1 @@
+"""The command line, flashing, the mock mote harness and benchmarks."""

@@ -1,0 +1,4 @@
+from motewatch_tools.cli import main
+
+if __name__ == "__main__":
+    main()
