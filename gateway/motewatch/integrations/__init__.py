@@ -1,0 +1,1 @@
+"""What the gateway tells other systems: Prometheus, a webhook and Home Assistant."""
