@@ -1,0 +1,65 @@
+"""What the core asks its adapters to do. They carry out each list of actions in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from motewatch.core.records import Changes
+    from motewatch.core.search import SearchJob
+    from motewatch.core.view import AlertView, PlanView
+
+
+@dataclass(frozen=True, slots=True)
+class Publish:
+    """Publish at QoS 1. An empty retained payload clears the topic."""
+
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Persist:
+    """Write `changes` now, in one transaction, and give the outcome to `Core.on_persisted`.
+
+    `acks` are the core's own note of what to acknowledge once that has worked.
+    """
+
+    changes: Changes
+    acks: tuple[tuple[str, int, int], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class StartSearch:
+    """Run `run_search(job, ...)` in the background; report to `on_search_result` and `on_search_done`."""
+
+    job: SearchJob
+
+
+@dataclass(frozen=True, slots=True)
+class CancelSearch:
+    """Stop a search. Whatever it still reports is ignored."""
+
+    job_id: int
+
+
+@dataclass(frozen=True, slots=True)
+class Notify:
+    """Tell people that an alert opened or cleared. Muted alerts cause none."""
+
+    change: Literal["open", "clear"]
+    alert: AlertView
+
+
+@dataclass(frozen=True, slots=True)
+class PlanChanged:
+    """For logs and displays: a plan was verified and is being rolled out."""
+
+    plan: PlanView
+    reason: Literal["first", "repair", "search", "rotation"]
+    roles_changed: int
+
+
+Action = Publish | Persist | StartSearch | CancelSearch | Notify | PlanChanged

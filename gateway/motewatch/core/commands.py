@@ -1,0 +1,75 @@
+"""What a user can ask of a running site, through `Core.on_command`."""
+
+from dataclasses import dataclass
+
+from motewatch.errors import InputError
+
+MAX_NAME_LENGTH = 100
+
+
+class NotFoundError(InputError):
+    """The command names a mote, link or alert that the site does not have."""
+
+
+@dataclass(frozen=True)
+class Rename:
+    """Name a mote. An empty name goes back to the one it was enrolled with."""
+
+    mote: str
+    name: str
+
+
+@dataclass(frozen=True)
+class Move:
+    """Remember where motes stand on the map, as id: (x, y)."""
+
+    positions: dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Acknowledge:
+    """Mark an open alert as seen. It stays listed until it clears."""
+
+    alert_id: int
+
+
+@dataclass(frozen=True)
+class Mute:
+    """Keep quiet about a mote and its links, or with `peer` about one link; without a duration, for good."""
+
+    mote: str
+    peer: str | None = None
+    duration_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Unmute:
+    """Undo `Mute`."""
+
+    mote: str
+    peer: str | None = None
+
+
+@dataclass(frozen=True)
+class Dismiss:
+    """Close an alert until its cause ends and comes again. A link that is down is no longer listed."""
+
+    alert_id: int
+
+
+@dataclass(frozen=True)
+class DismissLink:
+    """Stop listing a link that is down, and close its alert."""
+
+    a: str
+    b: str
+
+
+@dataclass(frozen=True)
+class Forget:
+    """Remove a mote with its links, alerts and history. It returns if it reports again."""
+
+    mote: str
+
+
+Command = Rename | Move | Acknowledge | Mute | Unmute | Dismiss | DismissLink | Forget

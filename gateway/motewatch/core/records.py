@@ -1,0 +1,36 @@
+"""What passes between the core and the store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from motewatch.core.view import AlertView
+
+TABLES = ("motes", "labels", "links", "assignments", "findings", "alerts", "mutes", "site")
+
+Record = dict[str, Any]
+Saved = dict[str, dict[str, Record]]
+"""The records of each table, by key."""
+
+
+class Sample(NamedTuple):
+    """A mote's battery, and the delivery ratio and RSSI of each mote that it hears."""
+
+    mote: str
+    at: float
+    battery_pct: float | None
+    battery_mv: float | None
+    heard: dict[str, tuple[float, float | None]]
+
+
+@dataclass
+class Changes:
+    """One transaction. A record of None is deleted; `forgotten` motes lose their history."""
+
+    records: dict[tuple[str, str], Record | None] = field(default_factory=dict)
+    samples: list[Sample] = field(default_factory=list)
+    cleared: list[AlertView] = field(default_factory=list)
+    forgotten: list[str] = field(default_factory=list)
+
+
+RecordSource = Callable[[str], Record | None]

@@ -1,0 +1,179 @@
+"""Read-only snapshots of a site, safe to hand to other threads. Times ending in `_at` are Unix seconds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Role = Literal["monitor", "leaf"]
+Severity = Literal["info", "warning", "critical"]
+MoteState = Literal["online", "asleep", "waiting", "unreachable", "offline", "never_seen"]
+LinkState = Literal["up", "failing", "down", "weak", "one_way"]
+
+
+@dataclass(frozen=True, slots=True)
+class MoteView:
+    """One mote.
+
+    `asleep` is a healthy mote that keeps its radio off between rounds. `waiting` has not reported since the
+    gateway or broker came back. `unreachable` is silent because of an outage or a silent relay.
+    """
+
+    id: str
+    name: str | None
+    state: MoteState
+    role: Role | None
+    watches: tuple[str, ...]
+    capacity: int
+    epoch: int
+    acknowledged: bool
+    weight: float | None
+    battery_pct: float | None
+    battery_mv: float | None
+    mains: bool
+    uplink: bool
+    relayed: bool
+    sleeps: bool
+    via: str | None
+    parent: str | None
+    fallback: str | None
+    channel: int | None
+    firmware: str | None
+    interval_s: float | None
+    last_seen_at: float | None
+    position: tuple[float, float] | None
+    enrolled: bool
+    muted: bool
+    open_alerts: int
+    dropped: int
+
+
+@dataclass(frozen=True, slots=True)
+class Direction:
+    """How well one end hears the other."""
+
+    pdr: float
+    rssi: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class LinkView:
+    """Two motes of which at least one hears, or heard, the other; `a` < `b`.
+
+    `up` and `failing` links are planned, and unwatched if they have no `monitor`. `down` was planned and
+    failed. `weak` is heard both ways but not well enough.
+    """
+
+    a: str
+    b: str
+    state: LinkState
+    a_to_b: Direction | None
+    b_to_a: Direction | None
+    monitor: str | None
+    acknowledged: bool
+    backbone: bool
+    muted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class AlertView:
+    """One alert: about a mote, about the link from `mote` to `peer`, or with neither about the site."""
+
+    id: int
+    kind: str
+    severity: Severity
+    state: Literal["open", "clear"]
+    text: str
+    opened_at: float
+    mote: str | None = None
+    peer: str | None = None
+    motes: tuple[str, ...] = ()
+    cause: str | None = None
+    expected: float | None = None
+    observed: float | None = None
+    cleared_at: float | None = None
+    acknowledged: bool = False
+    muted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class MuteView:
+    """A muted mote or link."""
+
+    mote: str
+    peer: str | None
+    until_at: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class PlanView:
+    """The plan in force. `gap` is the share of its weight that a better plan could save at most."""
+
+    status: str
+    method: str
+    capacity: int
+    weight: float
+    lower_bound: float | None
+    gap: float | None
+    seconds: float
+    monitors: int
+    links: int
+    unwatched: int
+    min_capacity: int | None
+    advice: str | None
+    made_at: float
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """The site at a glance. `links_planned` have a monitor; `links_acknowledged` one that said so."""
+
+    at: float
+    broker_connected: bool
+    storage_ok: bool
+    searching: bool
+    motes: dict[str, int]
+    links: int
+    links_planned: int
+    links_acknowledged: int
+    links_down: int
+    handovers: int
+    open_alerts: int
+    plan: PlanView | None
+    counters: dict[str, int]
+    dropped: dict[str, int]
+
+
+@dataclass(frozen=True, slots=True)
+class SiteView:
+    """Everything that the web page shows. `alerts` are the open ones, newest first."""
+
+    summary: Summary
+    motes: tuple[MoteView, ...]
+    links: tuple[LinkView, ...]
+    alerts: tuple[AlertView, ...]
+    mutes: tuple[MuteView, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryPoint:
+    """A mote's battery at one time."""
+
+    at: float
+    battery_pct: float | None
+    battery_mv: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class LinkPoint:
+    """One direction of a link at one time; `pdr` is 0 when it was not heard."""
+
+    at: float
+    pdr: float
+    rssi: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class LinkHistory:
+    """Both directions of a link, oldest first."""
+
+    a_to_b: tuple[LinkPoint, ...]
+    b_to_a: tuple[LinkPoint, ...]

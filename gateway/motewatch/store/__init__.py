@@ -1,0 +1,5 @@
+"""The site's SQLite database."""
+
+from motewatch.store.database import Store, StoreError
+
+__all__ = ["Store", "StoreError"]

@@ -1,0 +1,182 @@
+"""Keeps the core's records and a bounded history in one SQLite file."""
+
+import json
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from motewatch.core.records import TABLES, Changes, Saved
+from motewatch.core.settings import HistorySettings
+from motewatch.core.view import AlertView, BatteryPoint, LinkHistory, LinkPoint
+from motewatch.errors import InputError, MotewatchError
+
+SCHEMA_VERSION = 1
+MAX_POINTS = 2000
+
+_SCHEMA = [
+    *(f"CREATE TABLE {table} (key TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID" for table in TABLES),
+    "CREATE TABLE samples (id INTEGER PRIMARY KEY, mote TEXT NOT NULL, at REAL NOT NULL,"
+    " battery_pct REAL, battery_mv REAL, heard TEXT NOT NULL)",
+    "CREATE INDEX samples_by_mote ON samples (mote)",
+    "CREATE TABLE cleared_alerts (id INTEGER PRIMARY KEY, record TEXT NOT NULL)",
+    f"PRAGMA user_version = {SCHEMA_VERSION}",
+]
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class StoreError(MotewatchError):
+    """The database could not be read or written."""
+
+
+class Store:
+    """The database at `path` (None: in memory). Any thread may use it.
+
+    A damaged file is set aside, named in `set_aside`, and replaced by an empty one.
+    """
+
+    def __init__(self, path: Path | None = None, history: HistorySettings | None = None) -> None:
+        self.path = path
+        self.set_aside: Path | None = None
+        self._history = history or HistorySettings()
+        self._lock = threading.Lock()
+        with self._guard("open"):
+            try:
+                self._connect()
+            except (sqlite3.DatabaseError, ValueError) as error:
+                if not _is_damage(error):
+                    raise
+                self._start_afresh()
+
+    def load(self) -> Saved:
+        """Every record, for `Core(saved=...)`."""
+        with self._guard("read"):
+            return self._read_records()
+
+    def write(self, changes: Changes) -> None:
+        """Apply `changes` wholly or not at all; they are on disk on return.
+
+        If the file was deleted or damaged meanwhile, this starts a new one and raises `StoreError`: after
+        any failure the core writes all its records again.
+        """
+        with self._guard("write"):
+            if self.path is not None and not self.path.exists():
+                self._start_afresh()
+                raise StoreError(f"{self.path} was deleted; a new one is being written")
+            try:
+                with self._db:
+                    self._write_records(changes)
+                    self._write_history(changes)
+            except sqlite3.DatabaseError as error:
+                if _is_damage(error):
+                    self._start_afresh()
+                raise
+
+    def battery_history(self, mote_id: str) -> list[BatteryPoint]:
+        """A mote's newest battery samples, oldest first."""
+        return [BatteryPoint(*row) for row in self._samples(mote_id, "at, battery_pct, battery_mv")]
+
+    def link_history(self, a: str, b: str) -> LinkHistory:
+        """The newest samples of the link between two motes."""
+        return LinkHistory(a_to_b=self._direction(a, b), b_to_a=self._direction(b, a))
+
+    def cleared_alerts(self, limit: int = 100) -> list[AlertView]:
+        """The alerts that cleared last, newest first."""
+        with self._guard("read"):
+            rows = self._db.execute("SELECT record FROM cleared_alerts ORDER BY id DESC LIMIT ?", (limit,))
+            records = [json.loads(record) for (record,) in rows]
+        return [AlertView(**record | {"motes": tuple(record["motes"])}) for record in records]
+
+    def close(self) -> None:
+        """Close the file."""
+        with self._lock:
+            self._db.close()
+
+    @contextmanager
+    def _guard(self, verb: str) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except (sqlite3.Error, OSError, json.JSONDecodeError) as error:
+                raise StoreError(
+                    f"cannot {verb} {self.path}: {error}; check the disk's free space and permissions"
+                ) from error
+
+    def _connect(self) -> None:
+        self._db = sqlite3.connect(self.path or ":memory:", check_same_thread=False, timeout=1)
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
+        if version > SCHEMA_VERSION:
+            self._db.close()
+            raise InputError(
+                f"{self.path} has schema version {version} and this motewatch knows {SCHEMA_VERSION}; "
+                "upgrade motewatch"
+            )
+        self._db.execute("PRAGMA journal_mode = WAL")
+        # A mote drops an alert once it is acknowledged, so a commit has to survive a power cut.
+        self._db.execute("PRAGMA synchronous = FULL")
+        if version == 0:
+            self._db.executescript(f"BEGIN; {'; '.join(_SCHEMA)}; COMMIT")
+        (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise ValueError(verdict)
+        self._read_records()
+
+    def _start_afresh(self) -> None:
+        assert self.path is not None
+        self._db.close()
+        aside = next(p for n in count(1) if not (p := Path(f"{self.path}.damaged-{n}")).exists())
+        if self.path.exists():
+            self.set_aside = aside
+        for suffix in ("", "-wal", "-shm"):
+            if os.path.exists(f"{self.path}{suffix}"):
+                os.replace(f"{self.path}{suffix}", f"{aside}{suffix}")
+        self._connect()
+
+    def _read_records(self) -> Saved:
+        return {
+            table: {key: json.loads(text) for key, text in self._db.execute(f"SELECT * FROM {table}")}
+            for table in TABLES
+        }
+
+    def _write_records(self, changes: Changes) -> None:
+        for (table, key), record in changes.records.items():
+            if record is None:
+                self._db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
+            else:
+                self._db.execute(f"REPLACE INTO {table} VALUES (?, ?)", (key, _encode(record)))
+
+    def _write_history(self, changes: Changes) -> None:
+        for mote_id in changes.forgotten:
+            self._db.execute("DELETE FROM samples WHERE mote = ?", (mote_id,))
+        if changes.samples:
+            rows = [(*sample[:-1], _encode(sample.heard)) for sample in changes.samples]
+            self._db.executemany("INSERT INTO samples VALUES (NULL, ?, ?, ?, ?, ?)", rows)
+            self._trim("samples", self._history.max_samples)
+        if changes.cleared:
+            alerts = [(_encode(asdict(alert)),) for alert in changes.cleared]
+            self._db.executemany("INSERT INTO cleared_alerts VALUES (NULL, ?)", alerts)
+            self._trim("cleared_alerts", self._history.max_alerts)
+
+    def _trim(self, table: str, keep: int) -> None:
+        # By row number and not by age, so that a jump of the clock deletes nothing.
+        self._db.execute(f"DELETE FROM {table} WHERE id <= (SELECT max(id) FROM {table}) - ?", (keep,))
+
+    def _samples(self, mote_id: str, columns: str) -> list[Any]:
+        query = f"SELECT {columns} FROM samples WHERE mote = ? ORDER BY id DESC LIMIT {MAX_POINTS}"
+        with self._guard("read"):
+            return self._db.execute(query, (mote_id,)).fetchall()[::-1]
+
+    def _direction(self, sender: str, receiver: str) -> tuple[LinkPoint, ...]:
+        rows = self._samples(receiver, "at, heard")
+        return tuple(LinkPoint(at, *json.loads(heard).get(sender, (0.0, None))) for at, heard in rows)
+
+
+def _is_damage(error: Exception) -> bool:
+    """A full or locked disk is no reason to give up the file; unreadable content is."""
+    return isinstance(error, ValueError) or getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE_CODES
