@@ -1,0 +1,82 @@
+"""Edge lists under a header: CSV, TSV and their relatives."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from motewatch_tools.graphfiles import values
+from motewatch_tools.graphfiles.network import Draft, Pair
+from motewatch_tools.graphfiles.problems import FileProblem, examples
+from motewatch_tools.graphfiles.table import Table, aliases, find_table
+
+LINK_FIELDS = aliases(
+    src="source from sender transmitter srcid sourceid fromid srcnode sourcenode fromnode srcmac "
+    "tx node1 nodea mote1 motea u a",
+    dst="target to dest destination receiver dstid targetid toid dstnode targetnode tonode dstmac "
+    "rx node2 nodeb mote2 moteb v b",
+    pdr="prr deliveryratio packetdeliveryratio deliveryrate delivery meanpdr avgpdr",
+    loss="packetloss lossrate lossratio",
+    rssi="meanrssi avgrssi signal",
+)
+
+
+def find_edge_table(lines: Sequence[str], draft: Draft) -> Table | None:
+    notes: list[str] = []
+    table = find_table(lines, LINK_FIELDS, lambda found: {"src", "dst"} <= found, notes)
+    if table is None or _header_is_a_link(table):
+        return None
+    draft.notes += notes
+    return table
+
+
+def _header_is_a_link(table: Table) -> bool:
+    """`a,b` or `node1,node2` is a link, not a header, where those names come again as motes."""
+    headings = table.header.cells
+    if len(headings) > 2 or not {"a", "u", "node1", "mote1"} & {heading.lower() for heading in headings}:
+        return False
+    return not table.rows or any(cell in headings for row in table.rows for cell in row.cells)
+
+
+def read_edge_list(table: Table, draft: Draft, listed_ids: Collection[str]) -> None:
+    draft.format_name = "an edge list"
+    table.note_unused(draft.notes)
+    pairs = unify_case(link_ends(table), draft, listed_ids)
+    pdrs = delivery_ratios(table)
+    has_ratios = any(pdr is not None for pdr in pdrs)
+    if pairs and not has_ratios:
+        draft.notes.append("no delivery ratios: every listed link counts, in both directions")
+    for (src, dst), pdr, rssi in zip(pairs, pdrs, table.column("rssi"), strict=True):
+        if has_ratios:
+            draft.add_direction(src, dst, pdr, values.rssi_dbm(*rssi))
+        else:
+            draft.add_link(src, dst, values.rssi_dbm(*rssi))
+
+
+def link_ends(table: Table) -> list[Pair]:
+    pairs = []
+    for src, dst in zip(table.column("src"), table.column("dst"), strict=True):
+        if not (src.value and dst.value):
+            raise FileProblem("a link needs a mote at both ends; complete or remove the line", src.line)
+        pairs.append((values.mote_id(*src), values.mote_id(*dst)))
+    return pairs
+
+
+def delivery_ratios(table: Table) -> list[float | None]:
+    if "pdr" in table.columns:
+        return values.ratios(table.column("pdr"), "delivery ratio", percent=table.in_percent("pdr"))
+    losses = values.ratios(table.column("loss"), "loss", percent=table.in_percent("loss"))
+    return [None if loss is None else round(1 - loss, 12) for loss in losses]
+
+
+def unify_case(pairs: list[Pair], draft: Draft, listed_ids: Collection[str]) -> list[Pair]:
+    """`Hall` and `hall` are one mote, unless a link or the `--nodes` file tells two such ids apart."""
+    uses = Counter(mote_id for pair in pairs for mote_id in pair)
+    usual = {mote_id.casefold(): mote_id for mote_id, _ in reversed(uses.most_common())}
+    if (
+        len(usual) == len(uses)
+        or any(a != b and a.casefold() == b.casefold() for a, b in pairs)
+        or len({mote_id.casefold() for mote_id in listed_ids}) < len(listed_ids)
+    ):
+        return pairs
+    merged = [f"{name} = {usual[name.casefold()]}" for name in uses if usual[name.casefold()] != name]
+    draft.notes.append(f"ids that differ only in letter case are one mote: {examples(merged)}")
+    return [(usual[a.casefold()], usual[b.casefold()]) for a, b in pairs]

@@ -1,0 +1,70 @@
+"""The one reader: detects a file's format by its content."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from motewatch.errors import InputError
+from motewatch_tools.graphfiles.dimacs import is_dimacs, read_dimacs
+from motewatch_tools.graphfiles.edge_list import find_edge_table, read_edge_list
+from motewatch_tools.graphfiles.graphml import read_graphml
+from motewatch_tools.graphfiles.json_graphs import read_json_graph
+from motewatch_tools.graphfiles.json_text import looks_like_json
+from motewatch_tools.graphfiles.k7 import is_k7, read_k7
+from motewatch_tools.graphfiles.motes import apply_nodes, read_nodes_file
+from motewatch_tools.graphfiles.network import Draft, Mote, Network, build_network
+from motewatch_tools.graphfiles.pairs import read_pairs
+from motewatch_tools.graphfiles.problems import blaming
+from motewatch_tools.graphfiles.table import split_lines
+from motewatch_tools.graphfiles.text import display_name, load_text
+
+
+def read_network(
+    path: str | Path,
+    *,
+    nodes: str | Path | None = None,
+    min_pdr: float = 0.5,
+    symmetric: bool = False,
+    encoding: str | None = None,
+) -> Network:
+    """Read a network in any format of docs/files.md. The path `-` is standard input.
+
+    `nodes` is a table of weights, battery levels or capacities. A measured link is planned when both
+    directions deliver `min_pdr` or more; with `symmetric`, one measured direction stands for both.
+    `encoding` names the code page of files that are not Unicode.
+    Raises `InputError` with the file, line and cause.
+    """
+    if not 0 <= min_pdr <= 1:
+        raise InputError(f"--min-pdr is {min_pdr:g}; give a ratio from 0 to 1")
+    draft = Draft()
+    listed = {} if nodes is None else _read_nodes(nodes, encoding, draft)
+    with blaming(display_name(path)):
+        _read_any_format(load_text(path, draft.notes, encoding), Path(path).name, draft, listed)
+    if nodes is not None:
+        with blaming(display_name(nodes)):
+            apply_nodes(draft, listed, display_name(nodes))
+    with blaming(display_name(path)):
+        return build_network(draft, display_name(path), min_pdr, symmetric)
+
+
+def _read_nodes(path: str | Path, encoding: str | None, draft: Draft) -> dict[str, Mote]:
+    notes: list[str] = []
+    with blaming(display_name(path)):
+        listed = read_nodes_file(load_text(path, notes, encoding), notes)
+    draft.notes += [f"{display_name(path)}: {note}" for note in notes]
+    return listed
+
+
+def _read_any_format(text: str, file_name: str, draft: Draft, listed_ids: Collection[str]) -> None:
+    lines = split_lines(text)
+    if text.lstrip().startswith("<"):
+        read_graphml(text, draft)
+    elif is_k7(lines):
+        read_k7(lines, draft)
+    elif looks_like_json(text):
+        read_json_graph(text, draft)
+    elif is_dimacs(text):
+        read_dimacs(lines, draft)
+    elif table := find_edge_table(lines, draft):
+        read_edge_list(table, draft, listed_ids)
+    else:
+        read_pairs(lines, file_name, draft, listed_ids)

@@ -1,0 +1,161 @@
+"""Delimited text as spreadsheets and scripts save it: finds the header and the delimiter."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from motewatch_tools.graphfiles.problems import FileProblem, counted, examples, quoted
+from motewatch_tools.graphfiles.values import Cell
+
+MAX_LINES = 4_000_000
+SPACES = " "
+DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_HEADER_SEARCH_LINES = 50
+_MAX_HEADER_LENGTH = 10_000
+_UNIT = re.compile(r"\([^(]*\)|\[[^\[]*\]|(?<=[a-z_ ])(pct|percent|percentage|dbm)$")
+_PERCENT = re.compile(r"%|pct|percent", re.IGNORECASE)
+_FORMULA_GUARD = re.compile(r"'(?='*[-=+@])")
+_TEXT_FORMULA = re.compile(r'="(.*)"')
+
+Aliases = Mapping[str, str]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Row
+    delimiter: str
+    columns: dict[str, int]
+    rows: list[Row]
+
+    def column(self, name: str) -> list[Cell]:
+        """The cells under a heading; all blank if the table lacks it."""
+        index = self.columns.get(name, len(self.header.cells))
+        return [Cell(cells[index] if index < len(cells) else "", line) for line, cells in self.rows]
+
+    def in_percent(self, name: str) -> bool:
+        return name in self.columns and says_percent(self.header.cells[self.columns[name]])
+
+    def note_unused(self, notes: list[str]) -> None:
+        used = set(self.columns.values())
+        unused = [quoted(name) for index, name in enumerate(self.header.cells) if name and index not in used]
+        if unused:
+            notes.append(f"left out {counted(len(unused), 'column')} of no known use: {examples(unused)}")
+
+
+def aliases(**spellings: str) -> Aliases:
+    """From `name="other spellings"` to a map from each spelling to its name."""
+    return {spelling: name for name, others in spellings.items() for spelling in (name, *others.split())}
+
+
+def plain_name(heading: str) -> str:
+    """A heading or key without case, punctuation and unit: `PDR (%)` gives `pdr`."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", heading.strip().lower()))
+
+
+def says_percent(heading: str) -> bool:
+    return _PERCENT.search(heading) is not None
+
+
+def split_lines(text: str) -> list[str]:
+    if text.count("\n") > MAX_LINES:
+        raise FileProblem(f"has more than the limit of {MAX_LINES:,} lines; split the network")
+    return text.split("\n")
+
+
+def first_lines(lines: Sequence[str]) -> list[tuple[int, str]]:
+    """The first lines that hold anything, with their numbers."""
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;"))
+    return list(islice(filled, _HEADER_SEARCH_LINES))
+
+
+def find_table(
+    lines: Sequence[str], names: Aliases, is_header: Callable[[set[str]], bool], notes: list[str]
+) -> Table | None:
+    """The table under the first line whose known headings satisfy `is_header`."""
+    top = first_lines(lines)
+    for delimiter in DELIMITERS:
+        for lines_above, (number, line) in enumerate(top):
+            header = Row(number, _headings(line, delimiter))
+            known = [names[name] for name in map(plain_name, header.cells) if name in names]
+            # Words in a title such as "links from north to south" are no headings.
+            is_prose = delimiter == SPACES and 3 * len(known) < 2 * len(header.cells)
+            if is_header(set(known)) and not is_prose:
+                if lines_above:
+                    notes.append(f"left out {counted(lines_above, 'line')} above the header in line {number}")
+                return Table(
+                    header, delimiter, _columns(header, names), _body(lines, header, delimiter, notes)
+                )
+    return None
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(split_rows([line[:_MAX_HEADER_LENGTH].lstrip("# ")], delimiter), Row(0, [])).cells
+    except FileProblem:
+        return []
+
+
+def _columns(header: Row, names: Aliases) -> dict[str, int]:
+    """Where two headings mean the same, the spelling listed first wins: `id` over `name`."""
+    plain = [plain_name(heading) for heading in header.cells]
+    columns: dict[str, int] = {}
+    for spelling, name in names.items():
+        if spelling in plain and name not in columns:
+            if plain.count(spelling) > 1:
+                raise FileProblem(f"two columns are named {spelling}; rename or remove one", header.line)
+            columns[name] = plain.index(spelling)
+    return columns
+
+
+def _body(lines: Sequence[str], header: Row, delimiter: str, notes: list[str]) -> list[Row]:
+    width = len(header.cells)
+    rows, comments = [], 0
+    for row in split_rows(lines[header.line :], delimiter, header.line + 1):
+        if is_comment(row):
+            comments += 1
+        elif any(row.cells[width:]):
+            cause = f"has {len(row.cells)} values, but the header has {width}"
+            hint = "; put numbers with a decimal comma in quotes" if delimiter == "," else ""
+            raise FileProblem(cause + hint, row.line)
+        elif row.cells != header.cells:  # files that were joined repeat their header
+            rows.append(row)
+    if comments:
+        notes.append(f"left out {counted(comments, 'line')} starting with #")
+    return rows
+
+
+def is_comment(row: Row) -> bool:
+    """`#3,#4` is a link between two motes, not a comment."""
+    return row.cells[0].startswith("#") and not any(cell.startswith("#") for cell in row.cells[1:2])
+
+
+def split_rows(lines: Sequence[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that hold anything, with their cells trimmed."""
+    if delimiter == SPACES:
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line = first_line
+    try:
+        for cells in reader:
+            cells = [_unguard(cell) if cell[:1] in "'=" else cell for cell in map(str.strip, cells)]
+            if any(cells):
+                yield Row(line, cells)
+            line = first_line + reader.line_num
+    except csv.Error:
+        raise FileProblem("a value is too long, or its quote is never closed", line) from None
+
+
+def _unguard(cell: str) -> str:
+    """Undo the two ways of making a spreadsheet keep a value as text: `'=x` and `="007"`."""
+    if _FORMULA_GUARD.match(cell):
+        return cell[1:]
+    formula = _TEXT_FORMULA.fullmatch(cell)
+    return formula[1] if formula else cell
