@@ -1,0 +1,127 @@
+"""A plan under construction, in plain Python: monitors, owned links, and the steps that mend them."""
+
+import heapq
+from collections.abc import Iterable
+
+import numpy as np
+
+from mwccvc.problem import Mask, Problem
+
+
+class Cover:
+    """`owned[v]` lists the far ends of the links that v watches."""
+
+    def __init__(self, problem: Problem, monitors: Mask) -> None:
+        self.problem = problem
+        self.neighbors = problem.neighbors
+        self.weight: list[float] = problem.weight.tolist()
+        self.capacity: list[int] = problem.capacity.tolist()
+        self.is_monitor: list[bool] = monitors.tolist()
+        self.owned: list[list[int]] = [[] for _ in self.weight]
+
+    def mask(self) -> Mask:
+        return np.array(self.is_monitor, bool)
+
+    def place(self, a: int, b: int, closed: set[int] | None = None) -> list[int]:
+        """Find an owner for link a-b by handing links on along a shortest path to a monitor with room.
+
+        Returns nothing on success, else every mote that the search met: all are full or leaves.
+        """
+        is_monitor, owned, capacity = self.is_monitor, self.owned, self.capacity
+        for end, far in ((a, b), (b, a)):
+            if is_monitor[end] and len(owned[end]) < capacity[end]:
+                owned[end].append(far)
+                return []
+        giver = {a: a, b: b}
+        met = [a, b]
+        for mote in met:
+            if closed and mote in closed:
+                continue
+            for taker in owned[mote]:
+                if taker not in giver:
+                    giver[taker] = mote
+                    if is_monitor[taker] and len(owned[taker]) < capacity[taker]:
+                        end = self._hand_over(taker, giver)
+                        owned[end].append(a + b - end)
+                        return []
+                    met.append(taker)
+        return met
+
+    def force(self, a: int, b: int) -> None:
+        """Place link a-b, promoting the lightest leaf that makes room if need be. A plan must exist."""
+        if met := self.place(a, b):
+            helpers = (mote for mote in met if not self.is_monitor[mote] and self.capacity[mote])
+            self.is_monitor[min(helpers, key=self.weight.__getitem__)] = True
+            self.place(a, b)
+
+    def drop_spare(self, candidates: Iterable[int]) -> None:
+        """Demote the candidates that others can stand in for, heaviest first, ignoring the backbone."""
+        stuck = set(np.flatnonzero(self.problem.required).tolist())
+        room = int(self.problem.capacity[self.mask()].sum()) - len(self.problem.tail)
+        for mote in sorted(candidates, key=self.weight.__getitem__, reverse=True):
+            if mote not in stuck and self.capacity[mote] <= room and self.is_enclosed(mote):
+                room -= self.capacity[mote] * self.demote(mote, stuck)
+
+    def is_enclosed(self, mote: int) -> bool:
+        """Whether this is a monitor with only monitors around it."""
+        return self.is_monitor[mote] and all(map(self.is_monitor.__getitem__, self.neighbors[mote]))
+
+    def demote(self, mote: int, stuck: set[int]) -> bool:
+        """Make a leaf of `mote` if its links find owners. A failure adds those it rules out to `stuck`."""
+        self.is_monitor[mote] = False
+        links, self.owned[mote] = self.owned[mote], []
+        while links:
+            if met := self.place(links[-1], mote):
+                self.is_monitor[mote], self.owned[mote] = True, links
+                room = self.capacity[mote] - len(links)
+                stuck.update(other for other in met if self.capacity[other] > room)
+                return False
+            links.pop()
+        return True
+
+    def _hand_over(self, taker: int, giver: dict[int, int]) -> int:
+        while (previous := giver[taker]) != taker:
+            self.owned[previous].remove(taker)
+            self.owned[taker].append(previous)
+            taker = previous
+        return taker
+
+
+def connect(problem: Problem, monitors: Mask) -> Mask:
+    """Join a vertex cover into one backbone for each piece, promoting the leaves that cost least per join.
+
+    No two leaves are neighbours, so every shortest bridge between two parts is a single leaf.
+    """
+    part = problem.components(monitors)
+    leader = list(range(problem.size))
+
+    def find(label: int) -> int:
+        while leader[label] != label:
+            leader[label] = leader[leader[label]]
+            label = leader[label]
+        return label
+
+    def parts_around(leaf: int) -> set[int]:
+        return set(map(find, part[problem.adjacent[problem.start[leaf] : problem.start[leaf + 1]]].tolist()))
+
+    joined = monitors.copy()
+    queue = [(0.0, leaf) for leaf in _leaves_between_parts(problem, monitors, part)]
+    while queue:
+        promised, leaf = heapq.heappop(queue)
+        first, *others = parts_around(leaf)
+        if others and (price := problem.weight[leaf] / len(others)) > promised:
+            heapq.heappush(queue, (price, leaf))
+        elif others:
+            joined[leaf] = True
+            for label in others:
+                leader[label] = first
+    return joined
+
+
+def _leaves_between_parts(problem: Problem, monitors: Mask, part: np.ndarray) -> list[int]:
+    linked = np.flatnonzero(problem.degree)
+    if not len(linked):
+        return []
+    around, first = part[problem.adjacent], problem.start[linked]
+    mixed = np.minimum.reduceat(around, first) != np.maximum.reduceat(around, first)
+    return linked[mixed & ~monitors[linked]].tolist()

@@ -1,0 +1,121 @@
+"""Plans, results and errors, and the JSON form of a plan."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+Mote: TypeAlias = Any
+"""Whatever networkx takes as a node."""
+Link: TypeAlias = tuple[Mote, Mote]
+Status: TypeAlias = Literal["optimal", "feasible", "degraded", "infeasible"]
+
+JSON_VERSION = 1
+
+
+class InvalidInput(ValueError):
+    """A graph, plan or argument that cannot be used. The message names the cause."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Monitors and the monitor of each link. `repeated` holds links that a plan file assigned twice."""
+
+    monitors: Collection[Mote]
+    assignment: Mapping[Link, Mote] = field(default_factory=dict)
+    unwatched: Sequence[Link] = ()
+    repeated: Sequence[Link] = ()
+
+    @classmethod
+    def from_json(cls, document: Any) -> "Plan":
+        """Read what `Result.to_json` writes. Ids become strings."""
+        if not isinstance(document, Mapping):
+            raise InvalidInput('a plan is a JSON object with "monitors" and "links"')
+        if document.get("v", JSON_VERSION) != JSON_VERSION:
+            raise InvalidInput(f"the plan has version {document['v']!r}; this release reads {JSON_VERSION}")
+        monitors = frozenset(_id(mote, "a monitor") for mote in _list(document, "monitors"))
+        assignment: dict[Link, Mote] = {}
+        repeated = []
+        for entry in _list(document, "links"):
+            a, b, monitor = _ids(entry, "a", "b", "monitor")
+            if (a, b) in assignment:
+                repeated.append((a, b))
+            assignment[a, b] = monitor
+        left_out = _list(document, "unwatched") if "unwatched" in document else []
+        return cls(monitors, assignment, [(a, b) for a, b in (_ids(e, "a", "b") for e in left_out)], repeated)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A plan with what is known about it.
+
+    `status` is "optimal" (proved), "feasible", "degraded" (the links in `unwatched` are left out) or
+    "infeasible" (no monitors, infinite weight). In the last two cases `crowded` holds the motes that have
+    more links among them than they can watch, and `min_capacity` the smallest K that would do.
+    `capacity` is the K in force, or the largest one when a mapping was given. No plan that watches as many
+    links weighs less than `lower_bound`. `seconds` leaves out imports and compiling.
+    """
+
+    status: Status
+    method: str
+    capacity: int
+    weight: float
+    lower_bound: float | None
+    seconds: float
+    monitors: frozenset[Mote] = field(repr=False)
+    assignment: dict[Link, Mote] = field(repr=False)
+    unwatched: list[Link] = field(default_factory=list, repr=False)
+    min_capacity: int | None = None
+    crowded: frozenset[Mote] = field(default=frozenset(), repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """The share of `weight` that a better plan could save at most; None without a bound."""
+        if self.lower_bound is None:
+            return None
+        return 1 - self.lower_bound / self.weight if self.weight else 0.0
+
+    def to_json(self) -> dict[str, Any]:
+        """The plan as plain JSON values, with ids as strings."""
+        document = {
+            "v": JSON_VERSION,
+            "status": self.status,
+            "method": self.method,
+            "capacity": self.capacity,
+            "weight": self.weight if math.isfinite(self.weight) else None,
+            "lower_bound": self.lower_bound,
+            "seconds": self.seconds,
+            "monitors": sorted(map(str, self.monitors)),
+            "links": [{"a": str(a), "b": str(b), "monitor": str(m)} for (a, b), m in self.assignment.items()],
+            "unwatched": [{"a": str(a), "b": str(b)} for a, b in self.unwatched],
+        }
+        if self.min_capacity is not None:
+            document |= {"min_capacity": self.min_capacity, "crowded": sorted(map(str, self.crowded))}
+        return document
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a search. `result` is the best plan so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+
+def _list(document: Mapping[str, Any], key: str) -> list[Any]:
+    value = document.get(key)
+    if not isinstance(value, list):
+        raise InvalidInput(f'the plan needs a list under "{key}"')
+    return value
+
+
+def _ids(entry: Any, *keys: str) -> list[str]:
+    if not isinstance(entry, Mapping):
+        raise InvalidInput(f"a link of the plan is an object with {', '.join(keys)}, not {entry!r:.60}")
+    return [_id(entry.get(key), f'"{key}" of a link') for key in keys]
+
+
+def _id(value: Any, what: str) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InvalidInput(f"{what} in the plan must be a mote id, not {value!r:.60}")
+    return str(value)

@@ -1,0 +1,153 @@
+"""The checked, numbered form of a graph that every method works on."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from numbers import Real
+from typing import Any, TypeAlias
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from mwccvc.plan import InvalidInput, Link, Mote
+
+Mask: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Floats: TypeAlias = NDArray[np.float64]
+
+MAX_WEIGHT = 1e100
+UNSET = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Motes are numbered in the graph's order, and link i joins `tail[i] < head[i]`.
+
+    The neighbours of v are `adjacent[start[v]:start[v + 1]]`. No capacity exceeds its mote's degree.
+    """
+
+    motes: list[Mote]
+    index: dict[Mote, int]
+    start: Ints
+    adjacent: Ints
+    tail: Ints
+    head: Ints
+    weight: Floats
+    capacity: Ints
+    required: Mask
+
+    @classmethod
+    def from_graph(cls, graph: nx.Graph, required: Iterable[Mote] = ()) -> "Problem":
+        """The problem without a limit on capacity. Self-links are dropped."""
+        if not isinstance(graph, nx.Graph) or graph.is_directed() or graph.is_multigraph():
+            raise InvalidInput(f"the graph must be an undirected networkx.Graph, not {type(graph).__name__}")
+        motes = list(graph)
+        index = {mote: number for number, mote in enumerate(motes)}
+        by_mote = dict(graph.adjacency())
+        rows = [by_mote[mote] for mote in motes]
+        source = np.repeat(np.arange(len(motes), dtype=np.int32), [len(row) for row in rows])
+        target = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, len(source))
+        source, target = source[source != target], target[source != target]
+        degree = np.bincount(source, minlength=len(motes))
+        start = np.concatenate(([0], np.cumsum(degree))).astype(np.int32)
+        tail, head = source[source < target], target[source < target]
+        weight = _weights(graph)
+        return cls(motes, index, start, target, tail, head, weight, degree, _required(index, required))
+
+    def with_capacity(self, capacity: Ints | int) -> "Problem":
+        return replace(self, capacity=np.minimum(self.degree, capacity))
+
+    @property
+    def size(self) -> int:
+        return len(self.motes)
+
+    @cached_property
+    def degree(self) -> Ints:
+        return np.diff(self.start)
+
+    @cached_property
+    def neighbors(self) -> list[list[int]]:
+        flat = self.adjacent.tolist()
+        return [flat[first:last] for first, last in pairwise(self.start.tolist())]
+
+    @cached_property
+    def piece(self) -> Ints:
+        """The number of each mote's connected component."""
+        return self.components(np.ones(self.size, bool))
+
+    def components(self, members: Mask) -> Ints:
+        """Component numbers in the graph induced by `members`; every other mote is alone in its own."""
+        kept = members[self.tail] & members[self.head]
+        arcs = (np.ones(np.count_nonzero(kept)), (self.tail[kept], self.head[kept]))
+        return connected_components(csr_array(arcs, shape=(self.size, self.size)), directed=False)[1]
+
+    def count_neighbors(self, members: Mask) -> Ints:
+        """How many neighbours each mote has among `members`."""
+        running = np.concatenate(([0], np.cumsum(members[self.adjacent])))
+        return np.diff(running[self.start])
+
+    def weigh(self, monitors: Mask) -> float:
+        return float(self.weight[monitors].sum())
+
+    def names(self, numbers: Ints) -> list[Mote]:
+        return list(map(self.motes.__getitem__, numbers.tolist()))
+
+    def links(self, chosen: Mask) -> list[Link]:
+        return list(zip(self.names(self.tail[chosen]), self.names(self.head[chosen]), strict=True))
+
+
+def own_capacities(graph: nx.Graph, given: Mapping[Mote, int] | None = None) -> Ints:
+    """Each mote's `capacity` attribute, else its entry in `given`, else UNSET."""
+    limits = []
+    for mote, limit in graph.nodes(data="capacity"):
+        if limit is None and given is not None:
+            limit = given.get(mote)
+            if limit is None:
+                raise InvalidInput(f"mote {mote} has no capacity: add it to the mapping")
+        limits.append(UNSET if limit is None else whole_number(limit, f"the capacity of mote {mote}"))
+    return np.array(limits, np.int64)
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    if not _is_number(value) or not least <= value < 2**63 or value != int(value):
+        raise InvalidInput(f"{what} must be a whole number of {least} or more, not {value!r}")
+    return int(value)
+
+
+def amount(value: Any, what: str, most: float = math.inf) -> float:
+    if not _is_number(value) or not 0 <= value <= most:
+        span = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
+        raise InvalidInput(f"{what} must be a number {span}, not {value!r}")
+    return float(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _weights(graph: nx.Graph) -> Floats:
+    return np.array(
+        [
+            weight
+            if type(weight) is float and 0 <= weight <= MAX_WEIGHT
+            else amount(weight, f"the weight of mote {mote}", MAX_WEIGHT)
+            for mote, weight in graph.nodes(data="weight", default=1.0)
+        ],
+        np.float64,
+    )
+
+
+def _required(index: Mapping[Mote, int], required: Iterable[Mote]) -> Mask:
+    if isinstance(required, str) or not isinstance(required, Iterable):
+        raise InvalidInput(f"required must be a collection of motes, such as [{required!r}]")
+    mask = np.zeros(len(index), bool)
+    for mote in required:
+        if mote not in index:
+            raise InvalidInput(f"required mote {mote!r} is not in the graph")
+        mask[index[mote]] = True
+    return mask
