@@ -1,0 +1,11 @@
+"""Run the real mote firmware on fake boards, for your own tests. See docs/simulation.md."""
+
+from motewatch_tools.harness.broker import Message
+from motewatch_tools.harness.hardware import Hardware
+from motewatch_tools.harness.loader import firmware
+from motewatch_tools.harness.mote import FirmwareError, SimulatedMote
+from motewatch_tools.harness.topology import Topology
+from motewatch_tools.harness.transport import ERRNO
+from motewatch_tools.harness.world import World
+
+__all__ = ["ERRNO", "FirmwareError", "Hardware", "Message", "SimulatedMote", "Topology", "World", "firmware"]

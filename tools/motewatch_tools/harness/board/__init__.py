@@ -1,0 +1,1 @@
+"""Fake MicroPython modules with the errors and limits of a real ESP32."""

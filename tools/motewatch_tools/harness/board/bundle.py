@@ -1,0 +1,46 @@
+"""The fake counterpart of the firmware's `Board`. Each boot gets a new one."""
+
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+from motewatch_tools.harness.board.clock import Time
+from motewatch_tools.harness.board.device import Device
+from motewatch_tools.harness.board.espnow import EspNow, EspNowModule
+from motewatch_tools.harness.board.machine import Machine
+from motewatch_tools.harness.board.network import Network, Wlan
+from motewatch_tools.harness.board.sockets import Select, SocketModule
+from motewatch_tools.harness.board.storage import Os, open_file
+from motewatch_tools.harness.loader import load_app
+
+_HARDWARE_MODULES = ("espnow", "network", "machine", "time", "socket", "select", "os", "gc")
+
+
+class FakeBoard:
+    """MicroPython's hardware modules as attributes, plus `open`, `log` and `import_app`."""
+
+    def __init__(self, device: Device) -> None:
+        wlan = Wlan(device)
+        self.time = Time(device)
+        radio = EspNow(device, wlan, self.time)
+        self.network = Network(wlan)
+        self.espnow = EspNowModule(device, radio)
+        self.machine = Machine(device, wlan)
+        self.socket = SocketModule(device, wlan)
+        self.select = Select(device)
+        self.os = Os(device)
+        self.gc = SimpleNamespace(collect=lambda: None, mem_free=radio.free_heap_bytes)
+        self.log = device.log
+        self._device = device
+
+    def open(self, path: str, mode: str = "r") -> Any:
+        return open_file(self._device, path, mode)
+
+    def import_app(self) -> ModuleType | None:
+        source = self._device.files.get("/app.py")
+        if source is None:
+            return None
+        modules = {name: getattr(self, name) for name in _HARDWARE_MODULES}
+        return load_app(source, modules, {"open": self.open, "print": self._print})
+
+    def _print(self, *values: object, **_: object) -> None:
+        self.log(" ".join(map(str, values)))

@@ -1,0 +1,54 @@
+"""The `time` module: a drifting clock whose 30-bit ticks wrap within a minute of each boot."""
+
+from motewatch_tools.harness.board.device import Device
+
+_TICKS_MASK = (1 << 30) - 1
+_TICKS_HALF = 1 << 29
+
+
+class Time:
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._booted_s = device.now_s
+        self._ms_per_s = 1000 * device.clock_rate
+        self._origin_ms = _TICKS_MASK - device.random.uniform(5_000, 60_000) - device.now_s * self._ms_per_s
+
+    def ticks_ms(self) -> int:
+        return int(self._origin_ms + self._device.now_s * self._ms_per_s) & _TICKS_MASK
+
+    def raw_ms(self, at_s: float) -> int:
+        """For the fake ESP-NOW, which stamps frames with all 32 bits of the counter."""
+        return int(self._origin_ms + at_s * self._ms_per_s) & 0xFFFFFFFF
+
+    def ticks_us(self) -> int:
+        return int(1000 * (self._origin_ms + self._device.now_s * self._ms_per_s)) & _TICKS_MASK
+
+    @staticmethod
+    def ticks_diff(later: int, earlier: int) -> int:
+        return ((later - earlier + _TICKS_HALF) & _TICKS_MASK) - _TICKS_HALF
+
+    @staticmethod
+    def ticks_add(ticks: int, delta: int) -> int:
+        if not -_TICKS_HALF < delta < _TICKS_HALF:
+            raise OverflowError("ticks interval overflow")
+        return (ticks + delta) & _TICKS_MASK
+
+    def time(self) -> int:
+        return int(self._device.now_s - self._booted_s)
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        self.sleep(whole(duration_ms) / 1000)
+
+    def sleep_us(self, duration_us: int) -> None:
+        self.sleep(whole(duration_us) / 1e6)
+
+    def sleep(self, duration_s: float) -> None:
+        self._device.waited = True
+        self._device.block(max(0, duration_s) / self._device.clock_rate)
+
+
+def whole(number: int) -> int:
+    """MicroPython's native functions refuse a float where they take an int."""
+    if not isinstance(number, int):
+        raise TypeError(f"can't convert {type(number).__name__} to int")
+    return number

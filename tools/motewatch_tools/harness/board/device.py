@@ -1,0 +1,96 @@
+"""What outlives a reset: the parts of one board, its time and its power."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+from random import Random
+from typing import Literal
+
+from motewatch_tools.harness.access_point import AccessPoint
+from motewatch_tools.harness.battery import Battery
+from motewatch_tools.harness.hardware import Hardware
+from motewatch_tools.harness.radio import Radio, Station
+from motewatch_tools.harness.scheduler import Scheduler
+from motewatch_tools.harness.transport import Transport
+
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = range(1, 6)
+SERIAL_LINES_KEPT = 500
+
+
+class Reset(BaseException):
+    """Unwinds the firmware when the chip restarts."""
+
+    def __init__(self, cause: int) -> None:
+        self.cause = cause
+
+
+class PowerLoss(BaseException):
+    """Unwinds the firmware when the power fails in the middle of a call."""
+
+
+class PlatformViolation(BaseException):
+    """The firmware did what hangs or breaks a real board. No `except Exception` can hide this."""
+
+
+@dataclass
+class BoardFaults:
+    """Faults of one board. Set them at any time; they outlive resets."""
+
+    battery_pin: Literal["wired", "floating", "grounded", "raises"] = "wired"
+    socket_error: int | None = None  # an errno that `socket()` raises
+    send_error: int | None = None  # an errno that a socket's `send` raises
+    socket_chunk: int = 5744  # the most bytes that one `send` or `recv` moves; lwIP's buffer size
+    radio_out_of_memory: bool = False  # ESP-NOW's `send` raises NO_MEM
+    receiver_stalled: bool = False  # reception stops without an error, until the next reset
+    ring_torn: bool = False  # each read raises ValueError until ESP-NOW is switched off and on
+    power_loss_in_steps: int | None = None  # the power fails after this many more file operations
+    disk_full: bool = False
+    crash: Exception | None = None  # raised by every use of the ESP-NOW receiver
+    drops_frame: Callable[[bytes, bytes], bool] | None = None  # (destination, payload): lose it unsent
+
+
+@dataclass(slots=True, eq=False)
+class Device:
+    """One board. `now_s` is true time as this board has reached it: work moves it ahead of the world's."""
+
+    hardware: Hardware
+    scheduler: Scheduler
+    radio: Radio
+    station: Station
+    access_point: AccessPoint
+    transport: Transport
+    battery: Battery
+    random: Random
+    clock_rate: float
+    faults: BoardFaults = field(default_factory=BoardFaults)
+    files: dict[str, bytes] = field(default_factory=dict)
+    flash_writes: int = 0
+    rtc_memory: bytes = b""
+    reset_cause: int = PWRON_RESET
+    serial: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=SERIAL_LINES_KEPT))
+    now_s: float = 0.0
+    watchdog_at_s: float = inf
+    asleep: bool = False
+    waited: bool = False
+    poll_until_s: float = 0.0
+    wakes_on_frame: bool = False
+    wakes_on_socket: int = 0  # a mask of poll events
+    wake: Callable[[], None] = lambda: None
+
+    def block(self, seconds: float) -> None:
+        """Spend time in a call, which the watchdog may cut short."""
+        self.now_s += seconds
+        if self.now_s > self.watchdog_at_s:
+            self.now_s = self.watchdog_at_s
+            raise Reset(WDT_RESET)
+
+    def draw(self, current_ma: float) -> None:
+        """Change the current, at this board's time or, between its passes, the world's."""
+        self.battery.draw(current_ma, self.present_s())
+
+    def present_s(self) -> float:
+        return max(self.now_s, self.scheduler.now_s)
+
+    def log(self, text: str) -> None:
+        self.serial.append((self.now_s, str(text)))

@@ -1,0 +1,30 @@
+"""The numbers behind the fake board. They come from data sheets or are estimates; none was measured."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """An original ESP32 on MicroPython 1.28 with one Li-ion cell. Pass other values to model another."""
+
+    listening_ma: float = 100.0
+    sending_ma: float = 210.0
+    awake_ma: float = 31.0  # the processor runs while the radio is off or in modem sleep
+    light_sleep_ma: float = 0.8
+    battery_mah: float = 2000.0
+    charge_pct: tuple[float, float] = (40.0, 100.0)  # starting charges are drawn evenly from this range
+
+    drift: float = 0.001  # each clock's error is drawn evenly from plus to minus this share
+    boot_ms: float = 500.0
+    wake_ms: float = 2.0  # from light sleep to running code
+    radio_start_ms: float = 50.0  # WLAN.active(True) blocks this long
+    pass_ms: float = 0.3  # one pass of the firmware's loop
+    read_frame_ms: float = 2.0  # reading, checking and handling one frame
+    send_frame_ms: float = 1.0  # building and signing one frame
+    flash_write_ms: float = 30.0
+    poll_step_ms: float = 10.0  # poll() looks for frames and socket data once per operating-system tick
+
+    heap_bytes: int = 60_000  # free once the firmware runs; only unknown MACs use it up
+    long_frames: bool = False  # MicroPython 1.29 receives up to 1470 bytes, with 14 bytes of overhead
+    adc1_pins: range = range(32, 40)
+    adc2_pins: tuple[int, ...] = (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)

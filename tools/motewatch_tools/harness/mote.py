@@ -1,0 +1,220 @@
+"""One simulated mote: the real firmware on a fake board, run pass by pass."""
+
+import json
+import traceback
+from math import inf
+from typing import Any, Literal
+
+from motewatch_tools.harness.board.bundle import FakeBoard
+from motewatch_tools.harness.board.device import (
+    HARD_RESET,
+    PWRON_RESET,
+    WDT_RESET,
+    Device,
+    PlatformViolation,
+    PowerLoss,
+    Reset,
+)
+from motewatch_tools.harness.loader import firmware
+
+SETTINGS_PATH = "/motewatch.json"
+
+
+class FirmwareError(AssertionError):
+    """The firmware broke a rule of the platform, or let an exception escape its loop."""
+
+
+class SimulatedMote:
+    """A mote that can be switched, reconfigured and inspected.
+
+    `runner` is the firmware's own `Runner`, and None while the mote is off or booting. `faults` stages
+    faults of the board, `files` is its flash, and `resets` lists the cause of each reset.
+    """
+
+    def __init__(self, name: str, device: Device) -> None:
+        self.name = name
+        self.mac = device.station.mac
+        self.id = self.mac.hex()
+        self.device = device
+        self.faults = device.faults
+        self.files = device.files
+        self.battery = device.battery
+        self.state: Literal["off", "booting", "running", "repl"] = "off"
+        self.runner: Any = None
+        self.board: FakeBoard | None = None
+        self.resets: list[int] = []
+        self.emptied_at_s: float | None = None
+        self._made: dict[int, tuple[int, int]] = {}
+        self._scheduler = device.scheduler
+        self._due_s = self._timer_s = inf
+        self._pass_s = device.hardware.pass_ms / 1000
+        self._poll_step_s = device.hardware.poll_step_ms / 1000
+        extra_sending_ma = device.hardware.sending_ma - device.hardware.listening_ma
+        device.station.on_airtime = lambda seconds: device.battery.take(extra_sending_ma * seconds)
+        device.wake = self._wake
+
+    def __repr__(self) -> str:
+        return f"<mote {self.name} {self.id} {self.state}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """A copy of the settings file."""
+        return dict(json.loads(self.files[SETTINGS_PATH]))
+
+    def configure(self, **changes: Any) -> None:
+        """Change the settings file. The firmware reads it at its next boot."""
+        current = self.settings if SETTINGS_PATH in self.files else {}
+        self.files[SETTINGS_PATH] = json.dumps(current | changes).encode()
+
+    def install_app(self, source: str) -> None:
+        """Write `/app.py`. The firmware imports it at its next boot."""
+        self.files["/app.py"] = source.encode()
+
+    @property
+    def serial_log(self) -> str:
+        """The last lines that the mote printed."""
+        return "\n".join(f"{time_s:9.3f} {line}" for time_s, line in self.device.serial)
+
+    @property
+    def battery_pct(self) -> float:
+        """The true charge left, which the firmware can only estimate."""
+        return self.battery.percent(self._scheduler.now_s)
+
+    @property
+    def assignment(self) -> Any:
+        """The assignment that the firmware holds (`epoch`, `role`, `links`), or None while it is down."""
+        return self.runner.mote.assignment if self.state == "running" else None
+
+    @property
+    def connected(self) -> bool:
+        """Whether the mote holds an MQTT connection of its own."""
+        client = self.runner.mote.mqtt if self.state == "running" else None
+        return bool(client and client.connected)
+
+    def made(self) -> dict[int, tuple[int, int]]:
+        """How many reports and alerts the firmware has made in each boot, by boot counter."""
+        logic = getattr(self.runner, "mote", None)
+        if logic:
+            self._made[logic.boot] = (logic.report_seq, logic.alerts.seq)
+        return self._made
+
+    def power_on(self, delay_s: float = 0.0) -> None:
+        """Switch the mote on, unless it is on."""
+        if self.state == "off":
+            self.device.now_s = self._scheduler.now_s + delay_s
+            self._begin_boot(PWRON_RESET)
+
+    def power_off(self) -> None:
+        """Cut the power. Nobody is told: the broker finds out when the keepalive runs out."""
+        self.device.now_s = self._scheduler.now_s
+        self._stop()
+        self.device.rtc_memory = b""
+        self.device.draw(0)
+
+    def reset(self, cause: int = HARD_RESET) -> None:
+        """Restart the chip without a loss of power."""
+        self.device.now_s = self._scheduler.now_s
+        self._restart(cause)
+
+    def _restart(self, cause: int) -> None:
+        self.resets.append(cause)
+        self._stop()
+        self._begin_boot(cause)
+
+    def _stop(self) -> None:
+        device = self.device
+        self.made()
+        if self.board:
+            self.board.network.WLAN().active(False)
+        device.watchdog_at_s = self._due_s = inf
+        device.asleep = device.wakes_on_frame = device.faults.receiver_stalled = False
+        device.faults.ring_torn = False
+        device.wakes_on_socket = 0
+        self.state, self.runner, self.board = "off", None, None
+
+    def _begin_boot(self, cause: int) -> None:
+        device = self.device
+        self.state = "booting"
+        device.reset_cause = cause
+        device.draw(device.hardware.awake_ma)
+        device.now_s += device.hardware.boot_ms / 1000
+        self._run_at(device.now_s)
+
+    def _run_at(self, due_s: float) -> None:
+        # Most passes end by waiting for the same timer again, so an earlier one is kept and re-armed.
+        self._due_s = due_s
+        if due_s < self._timer_s:
+            self._timer_s = due_s
+            self._scheduler.at(due_s, self._on_timer)
+
+    def _wake(self) -> None:
+        device = self.device
+        device.wakes_on_frame = False
+        device.wakes_on_socket = 0
+        due_s = device.now_s
+        idle_s = self._scheduler.now_s - due_s
+        if idle_s > 0:
+            due_s = self._scheduler.now_s + (-idle_s % self._poll_step_s if self._poll_step_s else 0)
+        if due_s < self._due_s:
+            self._run_at(due_s)
+
+    def _on_timer(self) -> None:
+        now_s = self._scheduler.now_s
+        if now_s != self._timer_s:
+            return
+        self._timer_s = inf
+        if now_s < self._due_s:
+            self._run_at(self._due_s)
+        elif now_s >= self.battery.empty_at_s:
+            self.emptied_at_s = self.battery.empty_at_s
+            self.power_off()
+        elif now_s >= self.device.watchdog_at_s:
+            self.reset(WDT_RESET)
+        else:
+            self._run_firmware(now_s)
+
+    def _run_firmware(self, now_s: float) -> None:
+        device = self.device
+        device.now_s = now_s
+        try:
+            if self.state == "booting":
+                self._boot()
+            else:
+                self._pass()
+        except Reset as reset:
+            self._restart(reset.cause)
+        except PowerLoss:
+            self.power_off()
+        except (Exception, PlatformViolation) as error:
+            device.log(traceback.format_exc())
+            self._drop_to_repl()
+            raise FirmwareError(f"mote {self.name} at {now_s:.3f} s: {error!r}") from error
+
+    def _boot(self) -> None:
+        self.board = FakeBoard(self.device)
+        self.runner = firmware().module("mote.runner").Runner(self.board)
+        self.state = "running"
+        self._run_at(self.device.now_s)
+
+    def _pass(self) -> None:
+        device = self.device
+        if device.asleep:
+            device.asleep = False
+            device.draw(device.hardware.awake_ma)
+        device.waited = device.wakes_on_frame = False
+        device.wakes_on_socket = 0
+        device.poll_until_s = 0.0
+        device.now_s += self._pass_s
+        if not self.runner.tick():
+            self._drop_to_repl()
+        elif not device.waited:
+            raise PlatformViolation("a pass of the loop ended without a wait")
+        else:
+            self._run_at(max(device.now_s, min(device.poll_until_s, device.watchdog_at_s)))
+
+    def _drop_to_repl(self) -> None:
+        device = self.device
+        self.state = "repl"
+        device.wakes_on_frame = False
+        device.wakes_on_socket = 0
+        self._run_at(max(device.now_s, min(device.watchdog_at_s, self.battery.empty_at_s)))
