@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
 
+from motewatch.core.settings import CoreSettings
 from motewatch.integrations.settings import HomeAssistantSettings, WebhookSettings
 from motewatch.settings.address import parse_broker_url, parse_host_port
 from motewatch.web.settings import WebSettings
@@ -71,8 +72,10 @@ class MoteSettings(_Section):
     channel: int = Field(1, ge=1, le=14, description="The channel that motes without Wi-Fi try first.")
 
 
-class Settings(_Section):
+class Settings(CoreSettings):
     """All settings of a site."""
+
+    model_config = _Section.model_config
 
     version: int = Field(SETTINGS_VERSION, ge=1, description="The format of this file.")
     prefix: str = Field(

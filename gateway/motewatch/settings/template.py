@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from motewatch.core.settings import CoreSettings
 from motewatch.settings import keys
 from motewatch.settings.model import SETTINGS_VERSION, Settings
 
@@ -31,7 +32,8 @@ def _section(model: type[BaseModel], prefix: str, chosen: Mapping[str, Any]) -> 
             sections[prefix + name] = section
         else:
             yield from _setting(prefix + name, chosen)
-    for name, section in sections.items():
+    # What a new site must set comes before what it may tune.
+    for name, section in sorted(sections.items(), key=lambda item: item[0] in CoreSettings.model_fields):
         yield from ["", "", f"[{name}]", *_comment(inspect.getdoc(section) or "")]
         yield from _section(section, f"{name}.", chosen)
 

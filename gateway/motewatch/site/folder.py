@@ -191,8 +191,10 @@ class Site:
         if not (self.state_dir.is_dir() and files.is_locked(self.state_dir)):
             return None
         try:
-            return json.loads(self.running_path.read_bytes())
-        except (OSError, ValueError):
+            running = json.loads(self.running_path.read_bytes())
+            os.kill(running["pid"], 0)  # The file may be a killed gateway's.
+            return running
+        except (OSError, ValueError, KeyError):
             return {}  # It is still starting.
 
     def broker_for_motes(self) -> Address:

@@ -1,19 +1,18 @@
 """Who may use a site's broker: enrolled motes, revoked motes and read-only subscribers."""
 
 import contextlib
-import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from motewatch.core.commands import MAX_NAME_LENGTH
 from motewatch.errors import InputError
 from motewatch.site import files
+from motewatch.topics import MOTE_ID_PATTERN, is_mote_id
 
 REGISTRY_VERSION = 1
-ID_PATTERN = r"[A-Za-z0-9_-]{1,32}"
-MAX_NAME_LENGTH = 64
 
 
 class Login(BaseModel):
@@ -39,7 +38,7 @@ class Login(BaseModel):
 class Enrolment(Login):
     """A mote's login, and the key with which it signs what other motes relay for it."""
 
-    mote_id: str = Field(pattern=f"^{ID_PATTERN}$")
+    mote_id: str = Field(pattern=MOTE_ID_PATTERN)
     name: str | None = None
     key_hex: str = Field(repr=False, pattern=r"^[0-9a-f]{64}$")
 
@@ -80,7 +79,7 @@ class Registry(BaseModel):
 
 def check_id(text: str, what: str) -> None:
     """Refuse text that would not be safe in a topic or in a broker's configuration."""
-    if not re.fullmatch(ID_PATTERN, text):
+    if not is_mote_id(text):
         raise InputError(f"{what} must be 1 to 32 letters, digits, - or _, which {text!r} is not")
 
 

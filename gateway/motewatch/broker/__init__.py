@@ -1,0 +1,1 @@
+"""Brokers: who may use which topic, the embedded nats-server, Mosquitto's files, and the gateway's client."""

@@ -1,0 +1,62 @@
+"""A client of a running gateway's HTTP API."""
+
+import http.client
+import json
+import urllib.error
+import urllib.request
+from typing import Any
+
+from motewatch.errors import MotewatchError
+from motewatch.site import Site
+
+TIMEOUT_S = 30
+
+
+class GatewayClient:
+    """Reads the JSON API of the gateway at `url`."""
+
+    def __init__(self, url: str, password: str | None = None) -> None:
+        self.url = url.rstrip("/")
+        self._password = password
+
+    @classmethod
+    def for_site(cls, site: Site) -> "GatewayClient":
+        """A client of the gateway that runs on `site`."""
+        running = site.running_gateway()
+        if running is None:
+            raise MotewatchError(
+                f"no gateway runs on {site.directory}; start one with `motewatch gateway --site DIR`"
+            )
+        if "http" not in running:
+            raise MotewatchError(f"the gateway on {site.directory} is still starting; try again")
+        return cls(running["http"], site.web_password)
+
+    def get(self, path: str, *, also_accept: int | None = None) -> Any:
+        """The parsed answer to a GET. `also_accept` is an error status whose answer is wanted too."""
+        try:
+            with self._open(path, also_accept) as response:
+                return json.load(response)
+        except urllib.error.HTTPError as error:
+            hint = "; it wants the password in secrets/web.password" if error.code == 401 else ""
+            raise MotewatchError(f"{self.url}{path} answered {error.code} {error.reason}{hint}") from None
+        except (OSError, http.client.HTTPException) as error:
+            cause = getattr(error, "reason", error)
+            raise MotewatchError(f"cannot reach the gateway at {self.url}: {cause}; see its log") from None
+        except ValueError:
+            raise MotewatchError(f"{self.url}{path} gave no JSON; is it a motewatch gateway?") from None
+
+    def _open(self, path: str, also_accept: int | None) -> Any:
+        request = urllib.request.Request(self.url + path)
+        if self._password:
+            # The password goes to the gateway alone: not to a proxy, nor along a redirect.
+            request.add_unredirected_header(
+                "Authorization", f"Bearer {self._password}".encode().decode("latin-1")
+            )
+        try:
+            return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+                request, timeout=TIMEOUT_S
+            )
+        except urllib.error.HTTPError as error:
+            if error.code == also_accept:
+                return error
+            raise

@@ -1,0 +1,223 @@
+"""The gateway: wires the core to the broker, the database, the solver process and the web."""
+
+import contextlib
+import logging
+import math
+import threading
+import time
+from functools import partial
+from typing import Any, Protocol, Self
+
+from motewatch.broker.access import Access, access_table
+from motewatch.broker.connection import Connection, embedded_connection, external_connection
+from motewatch.broker.embedded import EmbeddedBroker
+from motewatch.broker.link import MqttLink
+from motewatch.broker.mosquitto import MosquittoFiles
+from motewatch.core import Core
+from motewatch.core.search import METHODS
+from motewatch.handle import Health
+from motewatch.integrations import Integrations
+from motewatch.messages import MAX_PAYLOAD_BYTES
+from motewatch.service.announce import log_alert, log_plan
+from motewatch.service.enrolments import RegistryWatcher
+from motewatch.service.inbox import Inbox
+from motewatch.service.live_handle import LiveHandle
+from motewatch.service.lock import post_notice, sole_gateway
+from motewatch.service.loop import Loop
+from motewatch.settings.address import Address, parse_host_port
+from motewatch.site import Registry, Site
+from motewatch.solver_process.host import SolverProcess
+from motewatch.store import Store
+from motewatch.web import WebServer, create_app
+from motewatch.web.demo_controls import DemoControls
+
+log = logging.getLogger(__name__)
+
+STALLED_S = 60
+_SEARCH_OVERTIME_S = 300
+
+
+class _Part(Protocol):
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+
+
+class Gateway:
+    """A site's gateway, on threads of its own. Use it with `with`, or call `start` and `stop`.
+
+    Once started it has `handle`, `http_url`, and `broker_address` (as reached from this machine).
+    """
+
+    handle: LiveHandle
+    http_url: str
+    broker_address: Address
+
+    def __init__(self, site: Site, demo: DemoControls | None = None) -> None:
+        self.site = site
+        self._demo = demo
+        self._parts = contextlib.ExitStack()
+        self._inbox = Inbox(time.monotonic)
+        self._embedded: EmbeddedBroker | None = None
+        self._logins: EmbeddedBroker | MosquittoFiles | None = None
+        self._ended = threading.Event()
+        self._started_s = time.monotonic()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        """Returns once everything is up. An external broker that is away is no error: it is retried."""
+        try:
+            self._start()
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        """Stop the parts in the reverse of their starting order."""
+        try:
+            self._parts.close()
+        finally:
+            self._ended.set()
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Wait until the gateway has been stopped, and return whether it has."""
+        return self._ended.wait(timeout_s)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the loop has been stuck for a minute."""
+        return self._loop.stalled_s > STALLED_S
+
+    def _start(self) -> None:
+        site, settings = self.site, self.site.settings
+        self._parts.enter_context(sole_gateway(site))
+        self._watcher = RegistryWatcher(site, self._apply_registry, partial(self._set_problem, "enrolments"))
+        store = self._open_store()
+        connection = self._start_broker()
+        self._build_loop(store, connection)
+        integrations = Integrations(
+            self.handle,
+            prefix=settings.prefix,
+            webhook=settings.webhook,
+            home_assistant=settings.home_assistant,
+        )
+        app = create_app(self.handle, settings.web, self._demo, site.web_password, integrations=integrations)
+        web = WebServer(app, settings.web)
+        if settings.search.method != "off":
+            self._run(self._solver)
+        # The link stops after the loop, whose last acknowledgements it carries; its messages wait till then.
+        for part in (self._watcher, self._link, integrations, self._loop, web):
+            self._run(part)
+        self.http_url, self.broker_address = web.url, connection.url.address
+        post_notice(site, web.url, str(connection.url))
+        log.info("the site's page is at %s", web.url)
+
+    def _run(self, part: _Part) -> None:
+        self._parts.callback(part.stop)
+        part.start()
+
+    def _open_store(self) -> Store:
+        store = Store(self.site.database_path, self.site.settings.history)
+        self._parts.callback(store.close)
+        return store
+
+    def _start_broker(self) -> Connection:
+        site, settings = self.site, self.site.settings.broker
+        if settings.url:
+            if settings.mosquitto_dir:
+                self._logins = MosquittoFiles(
+                    site.directory / settings.mosquitto_dir, settings.reload_command
+                )
+            return external_connection(site, settings.url)
+        broker = EmbeddedBroker(parse_host_port(settings.listen), self._access(self._watcher.registry))
+        self._logins = self._embedded = broker
+        self._run(broker)
+        log.info("the embedded broker listens on %s", broker.listen)
+        return embedded_connection(site, broker.listen)
+
+    def _build_loop(self, store: Store, connection: Connection) -> None:
+        settings = self.site.settings
+        self._core = core = Core(
+            settings,
+            now_s=time.monotonic(),
+            wall_s=time.time(),
+            prefix=settings.prefix,
+            key_of=self._watcher.key_of,
+            round_s=settings.motes.round_s,
+            saved=store.load(),
+        )
+        if store.set_aside:
+            text = f"The database was damaged and is kept as {store.set_aside.name}; names and history start anew."
+            self._set_problem("database_damaged", text)
+        self._link = MqttLink(
+            connection, core.topics.gateway_status, core.subscriptions, self._on_message, self._on_link_change
+        )
+        self._solver = self._new_solver()
+        self._loop = Loop(core, store, self._inbox, self._link, self._solver)
+        self._loop.alerts.add(log_alert)
+        self._loop.plans.add(log_plan)
+        self.handle = LiveHandle(core, self._loop, store, self._link, self._health)
+
+    def _new_solver(self) -> SolverProcess:
+        search = self.site.settings.search
+        return SolverProcess(
+            METHODS if search.method == "auto" else [search.method],
+            self._on_search_result,
+            self._on_search_done,
+            job_timeout_s=math.inf if search.iterations else search.time_limit_s + _SEARCH_OVERTIME_S,
+        )
+
+    def _access(self, registry: Registry) -> list[Access]:
+        return access_table(self.site, registry)
+
+    def _apply_registry(self, registry: Registry) -> None:
+        names = {mote_id: enrolment.name for mote_id, enrolment in registry.motes.items()}
+        self._inbox.put(partial(self._core.on_enrolments, names, frozenset(registry.revoked)))
+        if self._logins:
+            self._logins.set_access(self._access(registry))
+
+    def _set_problem(self, kind: str, text: str | None) -> None:
+        self._inbox.put(partial(self._core.on_problem, kind, text))
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        payload = payload[: MAX_PAYLOAD_BYTES + 1]  # Enough for the core to count it as oversize.
+        call = partial(self._core.on_message, topic, payload, retained=retained)
+        self._inbox.offer(call, len(topic) + len(payload))
+
+    def _on_link_change(self, connected: bool) -> None:
+        if connected:
+            self._inbox.put(self._core.on_broker_up)
+            self.handle.connections.tell()
+        else:
+            self._inbox.put(self._core.on_broker_down)
+
+    def _on_search_result(self, job_id: int, result: Any) -> None:
+        self._inbox.put(partial(self._core.on_search_result, job_id, result))
+
+    def _on_search_done(self, job_id: int, error: str | None) -> None:
+        self._inbox.put(partial(self._core.on_search_done, job_id, error=error))
+
+    def _health(self) -> Health:
+        link, loop = self._link, self._loop
+        problems = [
+            link.problem or (None if link.connected else "not connected to the broker yet"),
+            loop.storage_error,
+            self._watcher.problem,
+            f"the gateway has been stuck for {loop.stalled_s:.0f} s; restart it" if self.stalled else None,
+        ]
+        return Health(
+            broker_connected=link.connected,
+            storage_error=loop.storage_error,
+            inbox_dropped=self._inbox.dropped,
+            outbox_dropped=link.dropped,
+            broker_restarts=self._embedded.restarts if self._embedded else 0,
+            solver_restarts=self._solver.restarts,
+            internal_errors=loop.internal_errors,
+            uptime_s=time.monotonic() - self._started_s,
+            problems=tuple(filter(None, problems)),
+        )
