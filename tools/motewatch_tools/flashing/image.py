@@ -1,0 +1,50 @@
+"""Writing a MicroPython image with esptool."""
+
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from motewatch.errors import InputError, MotewatchError
+from motewatch_tools.flashing.boards import CHIP_NAMES, CHIPS, Chip
+
+_IMAGE_MAGIC = b"\xe9"
+_CHIP_ID = slice(12, 14)
+_PARTITION_TABLE_ADDRESS = 0x8000
+_PARTITION_MAGIC = b"\xaa\x50"
+_STANDARD_ERROR = 2
+
+
+@dataclass(frozen=True)
+class Image:
+    path: Path
+    chip: Chip
+
+
+def read_image(path: Path) -> Image:
+    """Check that `path` is a whole image for a supported chip, before anything is erased for it."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_PARTITION_TABLE_ADDRESS + len(_PARTITION_MAGIC))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    remedy = "download the board's .bin file from micropython.org/download"
+    if not head.startswith(_IMAGE_MAGIC):
+        raise InputError(f"{path} is not an ESP32 image; {remedy}")
+    chip_id = int.from_bytes(head[_CHIP_ID], "little")
+    chip = next((chip for chip in CHIPS if chip.image_id == chip_id), None)
+    if chip is None:
+        raise InputError(f"{path} is for a chip that the firmware does not run on; it needs {CHIP_NAMES}")
+    if not head.startswith(_PARTITION_MAGIC, _PARTITION_TABLE_ADDRESS - chip.image_offset):
+        raise InputError(f"{path} has no partition table, so it is cut short or an .app-bin; {remedy}")
+    return Image(path, chip)
+
+
+def write_image(image: Image, port: str) -> None:
+    """Erase the board and write the image. esptool refuses another chip before it erases."""
+    command = [sys.executable, "-m", "esptool", "--chip", image.chip.esptool_name, "--port", port]
+    command += ["write-flash", "--erase-all", hex(image.chip.image_offset), str(image.path.resolve())]
+    if subprocess.run(command, stdout=_STANDARD_ERROR, check=False).returncode != 0:
+        raise MotewatchError(
+            "esptool could not write the image; if it did not connect, hold BOOT while plugging the board in"
+        )

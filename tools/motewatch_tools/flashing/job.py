@@ -1,0 +1,60 @@
+"""One run of `motewatch flash`, from enrolment to reset."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from motewatch.site import Site
+from motewatch_tools.flashing import bundle, payload
+from motewatch_tools.flashing.boards import Profile, check_profile
+from motewatch_tools.flashing.identify import identify
+from motewatch_tools.flashing.install import install
+from motewatch_tools.flashing.repl import Repl, Say
+
+
+@dataclass(frozen=True)
+class Job:
+    """What one mote is to get. Without `wifi` it is relayed by other motes."""
+
+    site: Site
+    profile: Profile
+    wifi: dict[str, Any] | None = field(repr=False)
+    name: str | None = None
+    txpower_dbm: float | None = None
+    app: bytes | None = None
+    remove_app: bool = False
+
+    def flash(self, repl: Repl, say: Say) -> str:
+        """Check the board, enrol it, install, verify and reset. Returns the mote's id."""
+        board = identify(repl, self.profile)
+        say(f"Found {board.mote_id}: {board.chip.name}, MicroPython {board.release}")
+        check_profile(self.profile, board.chip)
+        compiled = board.mpy_version == payload.compiled_version()
+        if not compiled:
+            say("This MicroPython cannot load our bytecode, so it gets the source, which needs more memory.")
+        files = self._enrol(board.mote_id, compiled)
+        copied = install(repl, files, say, self.remove_app)
+        say(f"All {len(files)} files match their SHA-256 ({copied} copied). Resetting.")
+        repl.reset()
+        return board.mote_id
+
+    def write_bundle(self, mote_id: str, folder: Path) -> None:
+        """Enrol the mote and write its files to `folder`."""
+        bundle.write_bundle(folder, self._enrol(mote_id, compiled=True))
+
+    def describe(self, mote_id: str) -> str:
+        name = self.site.enrolments()[mote_id].name
+        path = f"Wi-Fi {self.wifi['wifi_ssid']}" if self.wifi else "no Wi-Fi, relayed by other motes"
+        return f"{mote_id}{f' ({name})' if name else ''}: {path}; {self.profile.supply}"
+
+    def _enrol(self, mote_id: str, compiled: bool) -> payload.Files:
+        self.site.enrol(mote_id, self.name)
+        settings = self.site.mote_settings(
+            mote_id,
+            **(self.wifi or {"wifi_ssid": None}),
+            battery_pin=self.profile.battery_pin,
+            battery_multiplier=self.profile.divider,
+            mains=self.profile.mains,
+            txpower=self.txpower_dbm,
+        )
+        return payload.mote_files(settings, self.app, compiled)
