@@ -12,8 +12,6 @@ import networkx as nx
 from motewatch_tools.graphfiles.problems import FileProblem, counted, examples
 
 MAX_MOTES = 1_000_000
-MIN_BATTERY_PCT = 5.0
-MAINS_WEIGHT = 0.01
 
 Pair = tuple[str, str]
 
@@ -170,10 +168,8 @@ def _weights(draft: Draft) -> dict[str, float]:
     for mote_id, mote in draft.motes.items():
         if mote.weight is not None:
             weights[mote_id] = mote.weight
-        elif mote.mains:
-            weights[mote_id] = MAINS_WEIGHT
-        elif mote.battery_pct is not None:
-            weights[mote_id] = 100 / max(mote.battery_pct, MIN_BATTERY_PCT)
+        elif mote.mains or mote.battery_pct is not None:
+            weights[mote_id] = _power_weight(mote)
     typical = [weight for mote_id, weight in weights.items() if not draft.motes[mote_id].mains]
     median = statistics.median(typical) if typical else 1.0
     unknown = [mote_id for mote_id in draft.motes if mote_id not in weights]
@@ -184,6 +180,12 @@ def _weights(draft: Draft) -> dict[str, float]:
             f"{counted(len(unknown), 'mote')} without a weight ({examples(unknown)}): {median:g} is used"
         )
     return weights | dict.fromkeys(unknown, median)
+
+
+def _power_weight(mote: Mote) -> float:
+    from motewatch.core.battery import MAINS_WEIGHT, weight_of  # the core is slow to import
+
+    return MAINS_WEIGHT if mote.mains or mote.battery_pct is None else weight_of(mote.battery_pct)
 
 
 def _add_good_links(
