@@ -1,0 +1,120 @@
+"""Keeps Home Assistant's retained devices and states equal to the site."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from motewatch.core.view import SiteView
+from motewatch.errors import MotewatchError
+from motewatch.handle import Handle
+from motewatch.integrations.discovery import Discovery, states_of
+
+SYNC_EVERY_S = 5.0
+SHORTEST_PAUSE_S = 1.0
+MAX_MOTES_PER_SYNC = 250  # two messages each: assignments never wait behind a large site's announcement
+MAX_FOUND = 50_000
+
+log = logging.getLogger(__name__)
+
+
+class HomeAssistant:
+    """Publishes what differs from what it last sent, from a thread of its own."""
+
+    def __init__(self, handle: Handle, discovery: Discovery) -> None:
+        self._handle = handle
+        self._discovery = discovery
+        self._sent_devices: dict[str, tuple[str | None, str | None]] = {}
+        self._sent_states: dict[str, bytes] = {}
+        self._lock = threading.Lock()
+        self._on_broker: set[str] = set()
+        self._resend = False
+        self._due = threading.Event()
+        self._stopping = threading.Event()
+        self._cancels: list[Callable[[], object]] = []
+        self._thread = threading.Thread(target=self._run, name="home-assistant", daemon=True)
+
+    def start(self) -> None:
+        self._cancels = [
+            self._handle.subscribe(self._discovery.birth_topic, self._on_birth),
+            self._handle.subscribe(self._discovery.config_filter, self._on_config),
+            self._handle.on_connect(self._resend_all),
+            self._handle.on_alert(lambda _event: self._due.set()),
+        ]
+        self._thread.start()
+
+    def stop(self) -> None:
+        for cancel in self._cancels:
+            cancel()
+        self._stopping.set()
+        self._due.set()
+        if self._thread.is_alive():
+            self._thread.join(timeout=5)
+
+    def _on_birth(self, _topic: str, payload: bytes, _retained: bool) -> None:
+        if payload == b"online":
+            self._resend_all()
+
+    def _on_config(self, topic: str, payload: bytes, retained: bool) -> None:
+        """Retained configs tell of motes that were revoked while the gateway was not running."""
+        if retained and payload and (mote_id := self._discovery.mote_of(topic)):
+            with self._lock:
+                if len(self._on_broker) < MAX_FOUND:
+                    self._on_broker.add(mote_id)
+            self._due.set()
+
+    def _resend_all(self) -> None:
+        with self._lock:
+            self._resend = True
+        self._due.set()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            self._due.clear()
+            try:
+                if self._handle.health().broker_connected:
+                    self._sync(self._handle.view())
+            except MotewatchError as error:
+                log.warning("Home Assistant was not updated: %s", error)
+            self._stopping.wait(SHORTEST_PAUSE_S)
+            self._due.wait(SYNC_EVERY_S - SHORTEST_PAUSE_S)
+
+    def _sync(self, site: SiteView) -> None:
+        with self._lock:
+            if self._resend:
+                self._sent_devices.clear()
+                self._sent_states.clear()
+            self._resend = False
+        if len(list(islice(self._update_motes(site), MAX_MOTES_PER_SYNC))) == MAX_MOTES_PER_SYNC:
+            self._due.set()
+
+    def _update_motes(self, site: SiteView) -> Iterator[str]:
+        """Publish for one mote after the other, and yield the id of each that needed it."""
+        states = states_of(site)
+        with self._lock:
+            gone = self._on_broker - states.keys()
+        for mote_id in gone:
+            self._remove(mote_id)
+            yield mote_id
+        for mote in site.motes:
+            device, state = (mote.name, mote.firmware), states[mote.id]
+            if self._sent_devices.get(mote.id) != device or self._sent_states.get(mote.id) != state:
+                self._announce(mote.id, device, state)
+                yield mote.id
+
+    def _announce(self, mote_id: str, device: tuple[str | None, str | None], state: bytes) -> None:
+        self._handle.publish(self._discovery.state_topic(mote_id), state, retain=True)
+        if self._sent_devices.get(mote_id) != device:
+            config = self._discovery.config(mote_id, *device)
+            self._handle.publish(self._discovery.config_topic(mote_id), config, retain=True)
+        self._sent_devices[mote_id], self._sent_states[mote_id] = device, state
+        with self._lock:
+            self._on_broker.add(mote_id)
+
+    def _remove(self, mote_id: str) -> None:
+        self._handle.publish(self._discovery.config_topic(mote_id), b"", retain=True)
+        self._handle.publish(self._discovery.state_topic(mote_id), b"", retain=True)
+        self._sent_devices.pop(mote_id, None)
+        self._sent_states.pop(mote_id, None)
+        with self._lock:
+            self._on_broker.discard(mote_id)

@@ -1,0 +1,56 @@
+// Pans and zooms the map, and never against the user.
+
+const PADDING = 28;
+const CLOSEST_FIT = 1.3;
+const READABLE_ZOOM = 0.7;
+
+export class Camera {
+  #cy;
+  #steered = false;
+  #width = 0;
+
+  constructor(cy) {
+    this.#cy = cy;
+    cy.on("dragpan scrollzoom pinchzoom grab", () => (this.#steered = true));
+    new ResizeObserver(() => this.#onResize()).observe(cy.container());
+  }
+
+  fit() {
+    const cy = this.#cy;
+    cy.fit(cy.nodes(), PADDING);
+    if (cy.zoom() > CLOSEST_FIT) cy.zoom(CLOSEST_FIT).center(cy.nodes());
+    this.#steered = false;
+  }
+
+  /** After motes were placed: show them all, unless they are in view or the user has chosen the view. */
+  keepInView() {
+    if (!this.#steered && !this.#cy.nodes().every((node) => this.#sees(node))) this.fit();
+  }
+
+  zoomBy(factor) {
+    const cy = this.#cy;
+    cy.zoom({ level: cy.zoom() * factor, renderedPosition: { x: cy.width() / 2, y: cy.height() / 2 } });
+    this.#steered = true;
+  }
+
+  /** Bring what was selected outside the map into view, and close enough to read. */
+  reveal(element) {
+    const nodes = element.union(element.connectedNodes());
+    if (nodes.empty() || (this.#cy.zoom() > READABLE_ZOOM / 2 && nodes.nodes().every((node) => this.#sees(node)))) return;
+    this.#cy.zoom(Math.max(this.#cy.zoom(), READABLE_ZOOM)).center(nodes);
+    this.#steered = true;
+  }
+
+  #sees(node) {
+    const { x, y } = node.renderedPosition();
+    return x > 0 && y > 0 && x < this.#cy.width() && y < this.#cy.height();
+  }
+
+  #onResize() {
+    const width = this.#cy.container().clientWidth;
+    if (width === 0) return;
+    this.#cy.resize();
+    if (width !== this.#width && !this.#steered) this.fit();
+    this.#width = width;
+  }
+}

@@ -1,0 +1,23 @@
+// Answers that a view needs only while it is shown, such as histories.
+
+import { request } from "./api.js";
+import { redraw } from "./store.js";
+
+const FRESH_MS = 5000;
+
+/** A function from a path to its latest answer, or null until there is one. It remembers one path. */
+export function remote() {
+  let last = {};
+  return (path) => {
+    if (last.path !== path) last = { path, answer: null, dueMs: 0 };
+    if (performance.now() >= last.dueMs) refresh(last);
+    return last.answer;
+  };
+}
+
+async function refresh(entry) {
+  entry.dueMs = Infinity;
+  entry.answer = await request("GET", entry.path).catch(() => entry.answer);
+  entry.dueMs = performance.now() + FRESH_MS;
+  redraw();
+}

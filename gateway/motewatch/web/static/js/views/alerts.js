@@ -1,0 +1,39 @@
+// Open alerts, mutes, and the alerts that cleared last.
+
+import { byId, h, render } from "../dom.js";
+import { count } from "../format.js";
+import { icon } from "../icons.js";
+import { moteLink, section } from "../parts.js";
+import { remote } from "../remote.js";
+import { state } from "../store.js";
+import { alertCard, needsAttention } from "./alert-card.js";
+import { unmuteButton, untilText } from "./mute.js";
+
+const MAX_OPEN_SHOWN = 200;
+const clearedAlerts = remote();
+
+/** Those that need attention come first, so that a cut list never hides one behind a handled one. */
+export function openAlerts(alerts, limit) {
+  if (alerts.length === 0) return h("p", { class: "row soft" }, h("span", { class: "row good" }, icon("check")), "No open alerts.");
+  const shown = alerts.length > limit ? alerts.toSorted((a, b) => needsAttention(b) - needsAttention(a)) : alerts;
+  return [
+    shown.slice(0, limit).map(alertCard),
+    alerts.length > limit && h("a", { href: "#alerts" }, `${count(alerts.length - limit, "more alert")}`),
+  ];
+}
+
+const muteRow = (mute) =>
+  h("div", { class: "row", "data-key": `${mute.mote} ${mute.peer}` },
+    icon("mute"),
+    h("p", { class: "grow" }, moteLink(mute.mote), mute.peer && [" – ", moteLink(mute.peer)], h("span", { class: "soft" }, ` ${untilText(mute)}`)),
+    unmuteButton(mute));
+
+export function drawAlerts() {
+  const { alerts, mutes } = state.site;
+  const cleared = clearedAlerts("alerts?state=clear&limit=50") ?? [];
+  render(byId("alerts-view"),
+    h("div", { class: "scrolling sections" },
+      section("Open", openAlerts(alerts, MAX_OPEN_SHOWN)),
+      mutes.length > 0 && section("Muted", mutes.map(muteRow)),
+      cleared.length > 0 && section("Cleared", cleared.map(alertCard))));
+}
