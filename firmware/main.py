@@ -1,0 +1,4 @@
+from mote.board import Board
+from mote.runner import run
+
+run(Board())

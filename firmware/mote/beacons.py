@@ -1,0 +1,176 @@
+# One regular beacon a period, and extra ones whenever a doubt, a newcomer or a survey calls for more samples.
+import struct
+
+from micropython import const
+
+from mote.neighbors import ASKING, DOZING, LEARNING, MANY_PROBES, ROAMING, URGENT, WATCHING
+from mote.radio import BEACON
+from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mote.clock import Clock
+    from mote.neighbors import Neighbor, Neighbors
+    from mote.radio import Radio
+    from mote.router import Router
+    from mote.schedule import Continuous
+
+# Period, index in it, flags, channel, route cost, hops, parent, position in the schedule.
+_HEAD = ">BBBBHB3sI"
+_HEAD_BYTES = const(14)
+# After the neighbour's last three address bytes: see Neighbor.echo.
+_ECHO = ">BBBbBBB"
+_ECHO_BYTES = const(10)
+_MAX_ECHOES = const(21)
+_MAX_BEACONS = const(24)  # A period; half of what counts as a flood.
+_MAX_PROMPT_BEACONS = const(8)
+_ROAMING_MS = const(150_000)
+
+
+class Beacons:
+    def __init__(
+        self, radio: "Radio", clock: "Clock", schedule: "Continuous", neighbors: "Neighbors", router: "Router"
+    ) -> None:
+        self._radio, self._clock, self._schedule = radio, clock, schedule
+        self._neighbors, self._router = neighbors, router
+        self._period = self._index = self._probes = self._prompts = self._sent_at_ms = self._first_echo = 0
+        self._probe_at_ms = self._answer_at_ms = 0  # 0: none is due.
+        self._regular_is_due = self._hurry = False
+        self.roaming_periods = 2 + _ROAMING_MS // schedule.period_ms
+        self.flags = 0
+
+    def begin_period(self, is_learning: bool) -> None:
+        self._regular_is_due = True
+        self._probes = self._prompts = self._probe_at_ms = 0
+        self._hurry = is_learning or self._schedule.surveying
+
+    def end_period(self) -> None:
+        self._regular_is_due = False
+        self._probe_at_ms = 0
+        if self._schedule.in_rounds:
+            self._answer_at_ms = 0
+
+    def _earliest_ms(self, at_ms: int) -> int:
+        # Extra beacons keep out of the parts of a round that belong to regular ones.
+        schedule = self._schedule
+        if schedule.in_rounds and -schedule.guard_ms <= at_ms - schedule.start_ms < WINDOW_MS // 2:
+            return schedule.start_ms + WINDOW_MS // 2 + self._clock.jitter_ms(200)
+        return max(1, at_ms)
+
+    def answer(self, promptly: bool) -> None:
+        at_ms = self._clock.now_ms + self._clock.jitter_ms(25)
+        if promptly and self._prompts < _MAX_PROMPT_BEACONS:
+            self._prompts += 1
+        elif promptly:
+            return
+        else:
+            at_ms = max(at_ms, self._sent_at_ms + self._schedule.probe_gap_ms // 2)
+        at_ms = self._earliest_ms(at_ms)
+        self._answer_at_ms = min(self._answer_at_ms or at_ms, at_ms)
+
+    def _plan_probe(self) -> None:
+        gap_ms = self._schedule.probe_gap_ms
+        at_ms = self._earliest_ms(self._clock.now_ms + gap_ms * 3 // 4 + self._clock.jitter_ms(gap_ms // 2))
+        self._probe_at_ms = at_ms
+        self._schedule.hold(at_ms - self._schedule.start_ms + gap_ms // 2)
+
+    def _wants_probe(self) -> bool:
+        if self._hurry:
+            return self._probes < MANY_PROBES
+        return any([self._neighbors.probes_for(n) > self._probes for n in self._neighbors.table.values()])
+
+    def poll(self) -> int:
+        # Sends what is due, and returns when to call again.
+        now_ms, schedule = self._clock.now_ms, self._schedule
+        regular_at_ms = schedule.start_ms + schedule.beacon_ms
+        if self._regular_is_due and now_ms >= regular_at_ms:
+            self._regular_is_due = False
+            self._period, self._index = (self._period + 1) & 255, 0
+            self._send(True)
+            if self._wants_probe():
+                self._plan_probe()
+        elif 0 < self._probe_at_ms <= now_ms:
+            self._probe_at_ms = 0
+            if self._wants_probe():
+                self._send(True)
+                self._probes += 1
+                if self._wants_probe():
+                    self._plan_probe()
+        elif 0 < self._answer_at_ms <= now_ms:
+            self._send(False)
+        due_ms = regular_at_ms if self._regular_is_due else now_ms + schedule.period_ms
+        return min(due_ms, self._probe_at_ms or due_ms, self._answer_at_ms or due_ms)
+
+    def _send(self, may_ask: bool) -> None:
+        # An answer never asks, or two motes in doubt would go on for ever.
+        self._answer_at_ms = 0
+        if self._index >= _MAX_BEACONS:
+            return
+        router, echoes = self._router, self._echoes(may_ask)
+        self._sent_at_ms = self._clock.update()
+        head = struct.pack(
+            _HEAD,
+            self._period,
+            self._index,
+            self.flags,
+            self._radio.channel,
+            router.advertised_cost(),
+            router.hops,
+            (router.parent or bytes(6))[3:],
+            self._schedule.position_ms(),
+        )
+        self._index += 1
+        router.is_news = False
+        self._radio.send(BEACON, head + echoes)
+
+    def _echoes(self, may_ask: bool) -> bytes:
+        wanted = [(mac, n) for mac, n in self._neighbors.table.items() if n.is_child or n.is_linked()]
+        if len(wanted) > _MAX_ECHOES:
+            first = self._first_echo = (self._first_echo + _MAX_ECHOES) % len(wanted)
+            wanted = (wanted[first:] + wanted[:first])[:_MAX_ECHOES]
+        echoes = []
+        for mac, n in wanted:
+            probes = self._neighbors.probes_for(n) if may_ask else 0
+            flags = n.attack[0] | WATCHING * bool(n.watch) | ASKING * (probes > self._probes)
+            flags |= URGENT * (probes == MANY_PROBES)
+            fields = (
+                n.expected,
+                n.heard,
+                n.rssi,
+                max(0, n.quiet),
+                int(n.usual() * 255),
+                min(255, n.attack[1]),
+            )
+            echoes.append(mac[3:] + struct.pack(_ECHO, flags, *fields))
+        return b"".join(echoes)
+
+    def receive(self, neighbor: "Neighbor", body: bytes) -> tuple | None:
+        # Returns the sender's channel and its position in the schedule.
+        if len(body) < _HEAD_BYTES:
+            return None
+        head = struct.unpack(_HEAD, body[:_HEAD_BYTES])
+        period, index, flags, channel, neighbor.cost, neighbor.hops, parent, position_ms = head
+        own_id, schedule = self._radio.mac[3:], self._schedule
+        neighbor.flags, neighbor.is_child = flags, parent == own_id
+        neighbor.excused = self.roaming_periods if flags & ROAMING else 0
+        if self._neighbors.deaf or flags & self.flags & DOZING:
+            neighbor.period = None
+        neighbor.count_beacon(period, index, schedule.surveying)
+        if neighbor.is_child:
+            schedule.hold(WINDOW_MS)
+        if flags & LEARNING and not self._hurry:
+            self._hurry = True
+            if not (self._regular_is_due or self._probe_at_ms):
+                self._plan_probe()
+        for at in range(_HEAD_BYTES, len(body) - _ECHO_BYTES + 1, _ECHO_BYTES):
+            if body[at : at + 3] == own_id:
+                neighbor.echo = echo = struct.unpack(_ECHO, body[at + 3 : at + _ECHO_BYTES])
+                if echo[0] & ASKING:
+                    schedule.hold(LONGEST_WINDOW_MS if echo[0] & URGENT else WINDOW_MS)
+                    self.answer(False)
+                break
+        else:
+            # A full beacon may only have had no room for us.
+            if len(body) < _HEAD_BYTES + _MAX_ECHOES * _ECHO_BYTES:
+                neighbor.echo = None
+        return channel, position_ms

@@ -1,0 +1,227 @@
+# An MQTT 3.1.1 client that never blocks, so that the radio stays drained. QoS 1, clean sessions.
+import errno
+import struct
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from select import poll
+    from socket import socket
+
+    from mote.board import Board
+    from mote.clock import Clock
+
+MAX_MESSAGE_BYTES = const(2048)
+
+_KEEPALIVE_S = const(30)
+_PING_MS = const(15_000)
+_ANSWER_MS = const(10_000)
+_FIRST_RETRY_MS = const(1_000)
+_LONGEST_RETRY_MS = const(30_000)
+_MAX_UNACKED = const(16)
+_MAX_UNACKED_BYTES = const(4096)
+_MAX_TOPIC_BYTES = const(256)
+_READ = const(1)  # select.POLLIN and POLLOUT
+_WRITE = const(4)
+# 119 is EINPROGRESS in the ESP32's C library.
+_NOT_YET = (errno.EAGAIN, errno.EINPROGRESS, 119)
+
+
+def _field(text: str) -> bytes:
+    data = text.encode()
+    return struct.pack(">H", len(data)) + data
+
+
+def _packet(first_byte: int, body: bytes) -> bytes:
+    length = len(body)  # Never 16 kB, so two length bytes do.
+    return (
+        bytes((first_byte, length) if length < 128 else (first_byte, length & 127 | 128, length >> 7)) + body
+    )
+
+
+class Mqtt:
+    def __init__(
+        self,
+        board: "Board",
+        settings: dict,
+        mote_id: str,
+        clock: "Clock",
+        poller: "poll",
+        deliver: "Callable",
+    ) -> None:
+        self._board, self._settings, self._clock, self._poller = board, settings, clock, poller
+        self._client_id = settings["client_id"] or mote_id
+        self._topic = "%s/motes/%s/" % (settings["prefix"], mote_id)
+        self._deliver = deliver  # Called with the topic's last level and the payload, None if too large.
+        self._socket: socket | None = None
+        self._address: tuple | None = None
+        self._unacked: list = []  # (packet id, packet), sent again after a reconnect.
+        self._packet_id = 0
+        self._retry_ms = _FIRST_RETRY_MS
+        self._ping_at_ms = self._answer_by_ms = 0
+        self.connected = False
+        self.due_ms = 0
+
+    def publish(self, name: str, payload: bytes) -> bool:
+        # False: no connection or no room, so the caller keeps the message.
+        waiting = self._unacked
+        if not self.connected or len(waiting) >= _MAX_UNACKED:
+            return False
+        if waiting and len(payload) + sum([len(packet) for _, packet in waiting]) > _MAX_UNACKED_BYTES:
+            return False
+        self._request(0x32, _field(self._topic + name), payload)
+        return True
+
+    def _request(self, first_byte: int, head: bytes, tail: bytes) -> None:
+        self._packet_id = self._packet_id % 0xFFFF + 1
+        packet = _packet(first_byte, head + struct.pack(">H", self._packet_id) + tail)
+        self._unacked.append((self._packet_id, packet))
+        self._send(packet)
+
+    def _send(self, packet: bytes) -> None:
+        self._outgoing += packet
+        self._answer_by_ms = self._answer_by_ms or self._clock.now_ms + _ANSWER_MS
+        self.due_ms = 0
+
+    def poll(self) -> None:
+        now_ms = self._clock.now_ms
+        try:
+            if not self._socket:
+                if now_ms < self.due_ms:
+                    return
+                self._open()
+            elif self._has_sent:
+                self._read()
+            if self._answer_by_ms and now_ms >= self._answer_by_ms:
+                raise OSError("no answer")
+            if self.connected and now_ms >= self._ping_at_ms:
+                self._ping_at_ms = now_ms + _PING_MS
+                self._send(b"\xc0\0")
+            self._write()
+            self.due_ms = self._answer_by_ms or self._ping_at_ms
+        except (OSError, MemoryError, IndexError) as error:
+            self.close(str(error) or "out of memory")
+
+    def _open(self) -> None:
+        settings, sockets = self._settings, self._board.socket
+        # Looking up a name blocks, so the answer is kept until connecting fails for a while.
+        if not self._address or self._retry_ms == _LONGEST_RETRY_MS:
+            self._address = sockets.getaddrinfo(settings["broker_host"], settings["broker_port"])[0][-1]
+            self._clock.update()
+        self._incoming = self._outgoing = b""
+        self._skip_bytes = self._answer_by_ms = 0
+        self._has_sent = False
+        self._socket = sockets.socket()
+        self._poller.register(self._socket, _READ)
+        self._socket.setblocking(False)
+        try:
+            self._socket.connect(self._address)
+        except OSError as error:
+            if error.args[0] not in _NOT_YET:
+                raise
+        flags = 0x2E  # A clean session, and a retained QoS 1 will.
+        fields = _field(self._client_id) + _field(self._topic + "status") + _field("offline")
+        for bit, name in ((0x80, "username"), (0x40, "password")):
+            if settings[name]:
+                flags |= bit
+                fields += _field(settings[name])
+        self._send(_packet(0x10, b"\0\4MQTT\4" + bytes((flags, 0, _KEEPALIVE_S)) + fields))
+
+    def close(self, reason: str) -> None:
+        if self._socket:
+            try:
+                self._poller.unregister(self._socket)
+                self._socket.close()
+            except (OSError, KeyError):
+                pass
+        self._socket, self.connected = None, False
+        self._incoming = self._outgoing = b""
+        wait_ms = self._retry_ms + self._clock.jitter_ms(self._retry_ms // 2)
+        self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
+        self.due_ms = self._clock.update() + wait_ms
+        self._board.log("broker: %s; next try in %d s" % (reason, wait_ms // 1000))
+        self._board.gc.collect()
+
+    def _write(self) -> None:
+        if self._socket and self._outgoing:
+            try:
+                self._outgoing = self._outgoing[self._socket.send(self._outgoing) or 0 :]
+                self._has_sent = True
+            except OSError as error:
+                if error.args[0] not in _NOT_YET or len(self._outgoing) > 2 * _MAX_UNACKED_BYTES:
+                    raise
+            self._poller.modify(self._socket, _READ | _WRITE if self._outgoing else _READ)
+
+    def _read(self) -> None:
+        try:
+            data = self._socket.recv(1024) if self._socket else b""
+        except OSError as error:
+            if error.args[0] in _NOT_YET:
+                return
+            raise
+        if not data:
+            raise OSError("connection closed")
+        self._incoming += data
+        while self._take_packet():
+            pass
+
+    def _take_packet(self) -> bool:
+        skipped = min(self._skip_bytes, len(self._incoming))
+        self._skip_bytes -= skipped
+        data = self._incoming = self._incoming[skipped:]
+        length = 0
+        for at in range(1, min(len(data), 5)):
+            length |= (data[at] & 127) << 7 * (at - 1)
+            if data[at] < 128:
+                # Of an oversize message only the topic and packet id are kept.
+                kept = length if length <= MAX_MESSAGE_BYTES + _MAX_TOPIC_BYTES else _MAX_TOPIC_BYTES
+                if len(data) <= at + kept:
+                    return False
+                self._skip_bytes = at + 1 + length
+                self._handle(data[0], data[at + 1 : at + 1 + kept], kept == length)
+                return True
+        if len(data) >= 5:
+            raise OSError("bad packet")
+        return False
+
+    def _handle(self, first_byte: int, body: bytes, is_whole: bool) -> None:
+        kind = first_byte >> 4
+        if kind == 3:
+            end = 2 + (body[0] << 8 | body[1])
+            name = body[2:end].split(b"/")[-1]
+            if first_byte & 6:
+                self._outgoing += bytes((0x40, 2, body[end], body[end + 1]))
+                end += 2
+            self._deliver(name, body[end:] if is_whole and len(body) - end <= MAX_MESSAGE_BYTES else None)
+        elif kind == 2 and not self.connected:
+            self._on_connack(body[1])
+        elif kind in (4, 9):
+            if 128 in list(body[2:]):
+                self._board.log("broker: subscription refused; check its ACL")
+            self._retry_ms = _FIRST_RETRY_MS
+            packet_id, waiting = body[0] << 8 | body[1], self._unacked
+            self._unacked = [entry for entry in waiting if entry[0] != packet_id]
+            # Only an answer to the oldest request is progress, so a lost PUBACK leads to a reconnect.
+            if waiting and waiting[0][0] == packet_id:
+                self._answer_by_ms = self._clock.now_ms + _ANSWER_MS if self._unacked else 0
+        elif kind == 13 and not self._unacked:
+            self._answer_by_ms = 0
+
+    def _on_connack(self, code: int) -> None:
+        if code:
+            raise OSError(
+                ("wrong broker password or login" if code in (4, 5) else "refused") + " (%d)" % code
+            )
+        self.connected = True
+        self._answer_by_ms, self._ping_at_ms = 0, self._clock.now_ms + _PING_MS
+        self._board.log("broker connected")
+        earlier = [entry for entry in self._unacked if entry[1][0] == 0x32]
+        self._unacked = []
+        topics = [_field(self._topic + name) + b"\1" for name in ("assignment", "ack", "down")]
+        self._request(0x82, b"", b"".join(topics))
+        self._request(0x33, _field(self._topic + "status"), b"online")
+        for entry in earlier:
+            self._unacked.append(entry)
+            self._send(entry[1])

@@ -1,0 +1,189 @@
+# Who this mote hears, and how well. Time is counted in beacon periods.
+from math import sqrt
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mote.watch import LinkWatch
+
+NO_ROUTE = const(0xFFFF)
+# Flags of a beacon.
+DOZING = const(1)  # A sleeping leaf: other leaves hear it only in a survey.
+LEARNING = const(2)  # New here: please send extra beacons.
+ROAMING = const(4)  # About to leave the channel for a while.
+# Flags of an echo, which tells one neighbour how its frames arrive. Bits 0 to 2 are the attacks seen.
+WATCHING = const(8)
+ASKING = const(16)
+URGENT = const(32)
+# Beacons a period that a doubt is worth.
+FEW_PROBES = const(2)
+MANY_PROBES = const(8)
+FLOOD_FRAMES = const(48)
+
+_MAX_NEIGHBORS = const(32)
+_MAX_SAMPLES = const(128)
+_YOUNG_SAMPLES = const(24)
+_LISTED_SAMPLES = const(5)
+_MAX_GAP = const(16)
+_ATTACK_PERIODS = const(6)
+_EXPIRY_PERIODS = const(8)
+
+
+class Neighbor:
+    def __init__(self) -> None:
+        self.boot = self.seq = self.heard_at_ms = 0
+        self.period: int | None = None  # Its last beacon's period and index; None: count no gap.
+        self.index = 0
+        self.expected = self.heard = 0  # Running counts, modulo 256.
+        self.samples = self.rssi = 0
+        self.pdr = 0.0
+        self.quiet = 0  # Whole periods without a frame; -1 once it was heard in this one.
+        self.excused = 0  # Periods of silence that will not count.
+        self.flags = 0
+        self.cost = NO_ROUTE
+        self.hops = self.penalty = 0
+        self.is_child = self.reachable = False
+        self.hop_id = -1
+        self.forged = self.replayed = self.load = 0  # This period; load is in 16ths of a frame.
+        self.attack = (0, 0, 0)  # Bits, frames, periods left to show it.
+        # What it last said about us: flags, expected, heard, rssi, quiet, usual ratio of 255, attack frames.
+        self.echo: tuple | None = None
+        self.watch: LinkWatch | None = None
+
+    def count_beacon(self, period: int, index: int, surveying: bool) -> None:
+        # Extra beacons after the last one heard in a period are not counted: we may have slept by then.
+        if self.period is not None:
+            skipped = (period - self.period) & 255
+            lost = min(_MAX_GAP, skipped - 1 + index if skipped else index - self.index - 1)
+            self.expected = (self.expected + lost + 1) & 255
+            self.heard = (self.heard + 1) & 255
+            if surveying or self.samples < _YOUNG_SAMPLES:
+                self._sample(lost, True)
+            elif skipped:
+                # Only the one regular beacon of each period gives an unbiased ratio.
+                self._sample(min(_MAX_GAP, skipped - 1 + (index > 0)), index == 0)
+        self.period, self.index = period, index
+
+    def _sample(self, lost: int, heard: bool) -> None:
+        for sample in range(lost + heard):
+            self.samples = min(self.samples + 1, _MAX_SAMPLES)
+            self.pdr += ((sample == lost) - self.pdr) / self.samples
+
+    def usual(self) -> float:
+        # The delivery ratio less its standard error, so that a lucky start is no standard to fail.
+        return max(0.05, self.pdr - sqrt((self.pdr * (1 - self.pdr) + 0.05) / (self.samples + 1)))
+
+    def is_linked(self) -> bool:
+        return bool(self.watch or (self.echo and self.echo[0] & WATCHING))
+
+    def close_attack_counts(self) -> None:
+        frames = self.load >> 4
+        bits = (self.forged > 0) | (self.replayed > 0) << 1 | (frames > FLOOD_FRAMES) << 2
+        if bits:
+            count = frames if bits & 4 else max(self.forged, self.replayed)
+            self.attack = (bits | self.attack[0], count, _ATTACK_PERIODS)
+        elif self.attack[0]:
+            bits, count, periods = self.attack
+            self.attack = (bits, count, periods - 1) if periods else (0, 0, 0)
+        self.forged = self.replayed = self.load = 0
+
+
+class Neighbors:
+    def __init__(self, least_silence: int) -> None:
+        self.table: dict[bytes, Neighbor] = {}
+        self.deaf = False  # We missed frames in this period through our own fault.
+        self.steady = 0  # Periods since then.
+        self.isolated = 0  # Periods in which none of several good neighbours was heard.
+        self._least_silence = least_silence
+
+    def admit(self, mac: bytes, force: bool = False) -> Neighbor | None:
+        table = self.table
+        if mac not in table:
+            if len(table) >= _MAX_NEIGHBORS:
+                ratio, worst = min([(2 if n.is_linked() else self.ratio(n), m) for m, n in table.items()])
+                if ratio < (2 if force else 0.3) and (force or table[worst].samples >= _LISTED_SAMPLES):
+                    del table[worst]
+                elif not force:
+                    return None
+            table[mac] = Neighbor()
+        return table[mac]
+
+    def accept(self, frame: tuple, now_ms: int) -> Neighbor | None:
+        # The sender of a genuine, fresh frame. All others only leave a mark on the neighbour they name.
+        mac, rssi, kind, boot, seq, _ = frame
+        neighbor = self.table.get(mac) or (self.admit(mac) if kind else None)
+        if not neighbor:
+            return None
+        if not kind:
+            neighbor.forged += 1
+        elif boot > neighbor.boot or (boot == neighbor.boot and seq > neighbor.seq):
+            if boot != neighbor.boot:
+                neighbor.period = neighbor.echo = None
+                neighbor.hop_id = -1
+            neighbor.boot, neighbor.seq, neighbor.rssi, neighbor.heard_at_ms = boot, seq, rssi, now_ms
+            neighbor.quiet = -1
+            neighbor.reachable = True
+            neighbor.load += 16 if kind == 1 else 1  # Relaying is many frames by nature.
+            return neighbor
+        elif (boot, seq) != (neighbor.boot, neighbor.seq) or kind < 3 or now_ms - neighbor.heard_at_ms > 100:
+            neighbor.replayed += 1  # But the radio itself may repeat a unicast frame at once.
+        neighbor.load += 16
+        return None
+
+    def silence_limit(self, neighbor: Neighbor) -> int:
+        # A poor link must be quiet for longer before that means anything.
+        ratio = min(neighbor.usual(), neighbor.echo[5] / 255 if neighbor.echo else 1)
+        return self._least_silence + max(0, int((0.82 - ratio) * 25))
+
+    def probes_for(self, neighbor: Neighbor) -> int:
+        # How many extra beacons to trade with this neighbour in this period.
+        wanted = neighbor.watch.probes if neighbor.watch else 0
+        if neighbor.quiet > 0 and neighbor.is_linked():
+            periods_left = self.silence_limit(neighbor) - neighbor.quiet
+            if periods_left < 0:
+                return 0
+            if periods_left <= 2:
+                return MANY_PROBES
+            if neighbor.quiet > 1 or neighbor.pdr > 0.75:
+                return max(wanted, FEW_PROBES)
+        return wanted
+
+    def ratio(self, neighbor: Neighbor) -> float:
+        # Fades only after the silence alert, so the alert comes before the link leaves the plan.
+        overdue = neighbor.quiet - self.silence_limit(neighbor) if neighbor.quiet > 0 else 0
+        return neighbor.pdr * 0.5 ** min(overdue, 16) if overdue > 0 else neighbor.pdr
+
+    def listing(self) -> list:
+        rows = [(self.ratio(n), mac, n.rssi) for mac, n in self.table.items() if n.samples >= _LISTED_SAMPLES]
+        rows.sort(reverse=True)
+        return [row for row in rows[:_MAX_NEIGHBORS] if row[0] >= 0.02]
+
+    def excuse_all(self, periods: int) -> None:
+        self.deaf = True
+        for neighbor in self.table.values():
+            neighbor.excused = periods
+
+    def end_period(self, dozed: bool) -> None:
+        everyone = list(self.table.items())
+        recovered = self.isolated > 1
+        if any([neighbor.quiet < 0 for _, neighbor in everyone]):
+            self.isolated = 0
+        elif not self.deaf and (self.isolated or sum([n.pdr >= 0.5 for _, n in everyone]) > 1):
+            self.isolated += 1
+        recovered = recovered and not self.isolated
+        self.steady = 0 if self.deaf or self.isolated > 1 else min(self.steady + 1, 255)
+        for mac, neighbor in everyone:
+            neighbor.close_attack_counts()
+            neighbor.penalty >>= 1
+            if self.deaf or recovered or self.isolated > 1 or (dozed and neighbor.flags & DOZING):
+                neighbor.period = None
+            if neighbor.quiet < 0 or recovered:
+                neighbor.quiet = 0
+            elif neighbor.excused:
+                neighbor.excused -= 1
+            elif not (self.deaf or (dozed and neighbor.flags & DOZING)):
+                neighbor.quiet = min(neighbor.quiet + 1, 255)
+                if not neighbor.watch and neighbor.quiet > self.silence_limit(neighbor) + _EXPIRY_PERIODS:
+                    del self.table[mac]
+        self.deaf = False

@@ -1,0 +1,6 @@
+"""The gateway's end of the ESP-NOW relay, free of I/O. docs/radio.md describes the protocol."""
+
+from motewatch.relay.bridge import Relay
+from motewatch.relay.routing import Route
+
+__all__ = ["Relay", "Route"]

@@ -1,0 +1,95 @@
+"""Finds relays that take messages and do not pass them on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from motewatch.relay.envelopes import short_address
+from motewatch.relay.inbox import Inbox
+
+_FRESH_INTERVALS = 3
+# (intervals without a message, ratio at which a neighbour must still hear the mote). By then the neighbours
+# of a dead mote have let its ratio fade, which takes longer on a poor link.
+_MUTED_AFTER = ((10, 0.8), (24, 0.4))
+_SPAN_MESSAGES = 24
+_GRACE_MESSAGES = 4
+_MANY_MISSING = 8
+_FEW_MISSING = 2
+
+
+@dataclass
+class Sighting:
+    """What a mote's last report told."""
+
+    at_s: float
+    interval_s: float
+    hears: dict[str, float]
+    sleeps: bool
+
+    def is_fresh(self, now_s: float) -> bool:
+        return now_s - self.at_s <= _FRESH_INTERVALS * self.interval_s
+
+
+@dataclass
+class Trail:
+    """How one relayed mote's messages have been arriving."""
+
+    inbox: Inbox
+    at_s: float
+    uplink_id: str
+    path: tuple[bytes, ...]
+    gaps_behind: dict[bytes, int] = field(default_factory=dict)
+    """For each first relay, the messages that went missing while it was the parent."""
+
+    def note_gap(self, count: int) -> None:
+        if self.path:
+            if not self.inbox.missing(_SPAN_MESSAGES, 0):
+                self.gaps_behind.clear()
+            self.gaps_behind[self.path[0]] = self.gaps_behind.get(self.path[0], 0) + count
+
+
+def find_droppers(
+    trails: Mapping[str, Trail], sightings: Mapping[str, Sighting], now_s: float
+) -> dict[str, str]:
+    """{relay: evidence} for each relay whose own messages arrive while those of a live child do not."""
+    droppers = {}
+    for mote_id, trail in trails.items():
+        own = sightings.get(mote_id)
+        if own is None or not trail.path:
+            continue
+        missing = trail.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES)
+        if _is_muted(mote_id, own, trail, sightings, now_s):
+            address, evidence = trail.path[0], f"{mote_id} is still heard, but nothing from it arrives"
+        elif missing >= _MANY_MISSING and trail.gaps_behind:
+            address = max(trail.gaps_behind, key=trail.gaps_behind.__getitem__)
+            evidence = f"{missing} of the last {_SPAN_MESSAGES} messages of {mote_id} never arrived"
+        else:
+            continue
+        for relay_id in own.hears:
+            if short_address(relay_id) == address and _gets_through(relay_id, trails, sightings, now_s):
+                droppers[relay_id] = f"{evidence}, while those of its relay {relay_id} do"
+    return droppers
+
+
+def _is_muted(
+    mote_id: str, own: Sighting, trail: Trail, sightings: Mapping[str, Sighting], now_s: float
+) -> bool:
+    intervals = (now_s - trail.at_s) / own.interval_s
+    if intervals < _MUTED_AFTER[0][0]:
+        return False
+    ratios = [
+        witness.hears.get(mote_id, 0.0)
+        for neighbor_id in own.hears
+        if (witness := sightings.get(neighbor_id)) and witness.is_fresh(now_s)
+        # Two sleeping leaves meet only in a survey, so among sleepers only the parent's word is current.
+        if not witness.sleeps or short_address(neighbor_id) == trail.path[0]
+    ]
+    return any(intervals >= least and max(ratios, default=0) >= ratio for least, ratio in _MUTED_AFTER)
+
+
+def _gets_through(
+    relay_id: str, trails: Mapping[str, Trail], sightings: Mapping[str, Sighting], now_s: float
+) -> bool:
+    if relay_id not in sightings or not sightings[relay_id].is_fresh(now_s):
+        return False
+    trail = trails.get(relay_id)
+    return trail is None or trail.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES) <= _FEW_MISSING

@@ -1,0 +1,234 @@
+"""Makes relayed motes appear on their own MQTT topics, and carries the gateway's answers back."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+
+from motewatch.core.actions import Publish
+from motewatch.relay import envelopes
+from motewatch.relay.audit import Sighting, Trail, find_droppers
+from motewatch.relay.envelopes import Envelope, Kind
+from motewatch.relay.inbox import Inbox
+from motewatch.relay.routing import Route, Routing, required_uplinks
+from motewatch.relay.timekeeper import Timekeeper
+
+_OFFLINE_INTERVALS = 6
+_AUDIT_EVERY_S = 10.0
+_FORGERY_SHOWN_S = 600.0
+_AWAKE_S = 1.0
+"""How long after an envelope a battery site's relays can be taken to be awake."""
+_ANNOUNCED_REPORTS = 3
+"""`online` is said more than once: the will of the mote's own lost connection can come late."""
+_SENDS_PER_MESSAGE = 16
+_TOPIC_OF = {Kind.REPORT: "report", Kind.ALERT: "alert", Kind.DATA: "data"}
+
+
+@dataclass
+class _Link:
+    """The way back to one relayed mote."""
+
+    announced: int = 0
+    in_rounds: bool = False
+    down_seq: int = 0
+    resend_at_s: float = 0.0
+
+
+class Relay:
+    """(message, time) in, messages out. State is kept only for motes whose key signed an envelope."""
+
+    def __init__(self, prefix: str, key_of: Callable[[str], bytes | None], round_s: float = 60) -> None:
+        self._motes_topic = f"{prefix}/motes/"
+        self._key_of = key_of
+        self._round_s = round_s
+        self._timekeeper = Timekeeper()
+        self._trails: dict[str, Trail] = {}
+        self._links: dict[str, _Link] = {}
+        self._sightings: dict[str, Sighting] = {}
+        self._uplinks: set[str] = set()
+        self._assignments: dict[str, bytes] = {}
+        self._routes: dict[str, Route] = {}
+        self._droppers: dict[str, str] = {}
+        self._forgeries: dict[str, tuple[float, str]] = {}
+        self._audit_at_s = 0.0
+        self.dropped: Counter[str] = Counter()
+        """Envelopes that were refused, by reason."""
+
+    def _publish(self, mote_id: str, name: str, payload: bytes, retain: bool = False) -> Publish:
+        return Publish(f"{self._motes_topic}{mote_id}/{name}", payload, retain)
+
+    def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
+        """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
+        envelope = self._authenticate(uplink_id, payload, now_s)
+        message = envelope and self._collect(envelope, uplink_id, now_s)
+        if not envelope or not message:
+            return []
+        mote_id = envelope.mote_id
+        if envelope.kind != Kind.REPORT:
+            return [self._publish(mote_id, _TOPIC_OF[Kind(envelope.kind)], message)]
+        try:
+            report = envelopes.unpack_report(message, envelope.boot) | {"relayed": True, "via": uplink_id}
+        except ValueError:
+            self.dropped["malformed"] += 1
+            return []
+        link = self._links[mote_id]
+        link.in_rounds = report["power"] == "battery"
+        link.announced += 1
+        status = (
+            [self._publish(mote_id, "status", b"online", True)]
+            if link.announced <= _ANNOUNCED_REPORTS
+            else []
+        )
+        return [*status, self._publish(mote_id, "report", json.dumps(report, separators=(",", ":")).encode())]
+
+    def _authenticate(self, uplink_id: str, payload: bytes, now_s: float) -> Envelope | None:
+        try:
+            envelope = envelopes.parse_parcel(payload)
+        except ValueError:
+            self.dropped["malformed"] += 1
+            return None
+        key = self._key_of(envelope.mote_id)
+        if key is None:
+            self.dropped["not enrolled"] += 1
+            return None
+        if envelope.kind not in _TOPIC_OF or not envelope.is_signed_by(key):
+            self.dropped["forged"] += 1
+            text = f"a message in the name of {envelope.mote_id} was forged or altered on its way through {uplink_id}"
+            self._forgeries[uplink_id] = (now_s, text)
+            return None
+        return envelope
+
+    def _collect(self, envelope: Envelope, uplink_id: str, now_s: float) -> bytes | None:
+        mote_id = envelope.mote_id
+        trail = self._trails.get(mote_id)
+        if trail is None or envelope.boot > trail.inbox.boot:
+            trail = Trail(Inbox(envelope.boot, envelope.seq), now_s, uplink_id, envelope.path)
+            self._trails[mote_id] = trail
+            self._links.pop(mote_id, None)
+        elif envelope.boot < trail.inbox.boot:
+            self.dropped["replayed"] += 1
+            return None
+        ahead = envelope.seq - trail.inbox.newest_seq
+        if ahead > 1:
+            trail.note_gap(ahead - 1)
+        if ahead > 0:
+            trail.at_s, trail.uplink_id, trail.path = now_s, uplink_id, envelope.path
+        message = trail.inbox.add(envelope)
+        if message:
+            self._links.setdefault(mote_id, _Link())
+        return message
+
+    def on_report(self, mote_id: str, report_json: Mapping[str, Any], now_s: float) -> list[Publish]:
+        """Notes an accepted report; answers an uplink with the time, a relayed mote with a missed assignment."""
+        is_relayed = report_json.get("relayed") is True
+        if report_json.get("uplink") is True and not is_relayed:
+            self._uplinks.add(mote_id)
+        else:
+            self._uplinks.discard(mote_id)
+        if not is_relayed:
+            self._links.pop(mote_id, None)
+            if mote_id in self._trails:
+                # The inbox stays, or old envelopes could be replayed.
+                self._trails[mote_id].path = ()
+        if self._links:
+            self._note_sighting(mote_id, report_json, now_s)
+        if not is_relayed:
+            position_ms = self._timekeeper.position_ms(report_json, now_s)
+            return (
+                []
+                if position_ms is None
+                else [self._publish(mote_id, "down", envelopes.pack_time(position_ms))]
+            )
+        link, wanted = self._links.get(mote_id), self._assignments.get(mote_id)
+        if (
+            link
+            and wanted
+            and now_s >= link.resend_at_s
+            and json.loads(wanted)["epoch"] != report_json.get("epoch")
+        ):
+            return self._send_assignment(mote_id, now_s)
+        return []
+
+    def _note_sighting(self, mote_id: str, report: Mapping[str, Any], now_s: float) -> None:
+        hears = {neighbor["id"]: neighbor.get("pdr") or 0.0 for neighbor in report.get("neighbors") or ()}
+        interval_s = report.get("interval_s") or self._round_s
+        self._sightings[mote_id] = Sighting(now_s, interval_s, hears, report.get("sleeps") is True)
+
+    def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:
+        """What else to publish so that an assignment or an ack reaches a relayed mote."""
+        mote_id, _, name = publish.topic.removeprefix(self._motes_topic).partition("/")
+        link = self._links.get(mote_id)
+        if name == "ack" and link:
+            ack = json.loads(publish.payload)
+            if ack["boot"] == self._trails[mote_id].inbox.boot:
+                return self._send(mote_id, Kind.ACK, 0, (ack["seq"] % 2**32).to_bytes(4, "big"))
+        elif name == "assignment" and not publish.payload:
+            self._assignments.pop(mote_id, None)
+        elif name == "assignment" and self._assignments.get(mote_id) != publish.payload:
+            self._assignments[mote_id] = publish.payload
+            if link:
+                link.resend_at_s = 0.0
+                # Sleeping relays would only queue it. The mote's next report shows that its path is awake.
+                if not link.in_rounds or now_s - self._trails[mote_id].at_s <= _AWAKE_S:
+                    return self._send_assignment(mote_id, now_s)
+        return []
+
+    def _send_assignment(self, mote_id: str, now_s: float) -> list[Publish]:
+        link, sighting = self._links[mote_id], self._sightings.get(mote_id)
+        interval_s = sighting.interval_s if sighting else self._round_s
+        link.resend_at_s = now_s + interval_s * (1.5 if link.in_rounds else 0.2)
+        # Built on the mote's own count, so that it keeps rising when the gateway restarts.
+        link.down_seq = max(link.down_seq + 1, self._trails[mote_id].inbox.newest_seq * _SENDS_PER_MESSAGE)
+        payload = envelopes.pack_assignment(json.loads(self._assignments[mote_id]))
+        return self._send(mote_id, Kind.ASSIGNMENT, link.down_seq % 2**32, payload)
+
+    def _send(self, mote_id: str, kind: Kind, seq: int, payload: bytes) -> list[Publish]:
+        trail, key = self._trails[mote_id], self._key_of(mote_id)
+        if key is None:
+            return []
+        parcels = envelopes.seal(key, mote_id, kind, trail.inbox.boot, seq, payload, trail.path)
+        return [self._publish(trail.uplink_id, "down", parcel) for parcel in parcels]
+
+    def tick(self, now_s: float) -> list[Publish]:
+        """Audits the relays now and then, and says `offline` for motes that have no will of their own."""
+        if now_s < self._audit_at_s:
+            return []
+        self._audit_at_s = now_s + _AUDIT_EVERY_S
+        self._forgeries = {
+            m: seen for m, seen in self._forgeries.items() if now_s - seen[0] < _FORGERY_SHOWN_S
+        }
+        self._droppers = find_droppers(self._trails, self._sightings, now_s)
+        offline = []
+        for mote_id, link in self._links.items():
+            sighting = self._sightings.get(mote_id)
+            limit_s = _OFFLINE_INTERVALS * (sighting.interval_s if sighting else self._round_s)
+            if link.announced and now_s - self._trails[mote_id].at_s > limit_s:
+                link.announced = 0
+                offline.append(self._publish(mote_id, "status", b"offline", True))
+        return offline
+
+    def problems(self) -> dict[tuple[str, str], str]:
+        """{(kind, mote): text} for each relay that drops messages and each uplink that brought forged ones."""
+        drops = {("relay_drops", mote_id): text for mote_id, text in self._droppers.items()}
+        return drops | {("relay_forged", mote_id): text for mote_id, (_, text) in self._forgeries.items()}
+
+    def required(self, graph: nx.Graph, monitors: Collection[str]) -> set[str]:
+        """Uplinks that must be monitors, so that each backbone with relayed motes holds one."""
+        return required_uplinks(graph, monitors, self._uplinks, self._links) if self._links else set()
+
+    def routes(self, graph: nx.Graph, monitors: Collection[str], now_s: float) -> dict[str, Route]:
+        """A parent and a fallback for each relayed mote that the backbone connects to an uplink."""
+        if not self._links:
+            return {}
+        self._routes = Routing(graph, monitors, self._uplinks, self._droppers).routes(
+            self._links, self._routes
+        )
+        return dict(self._routes)
+
+    def forget(self, mote_id: str) -> None:
+        for table in (self._trails, self._links, self._sightings, self._assignments, self._forgeries):
+            table.pop(mote_id, None)
+        self._uplinks.discard(mote_id)
