@@ -31,10 +31,10 @@ class GatewayClient:
             raise MotewatchError(f"the gateway on {site.directory} is still starting; try again")
         return cls(running["http"], site.web_password)
 
-    def get(self, path: str, *, also_accept: int | None = None) -> Any:
-        """The parsed answer to a GET. `also_accept` is an error status whose answer is wanted too."""
+    def get(self, path: str) -> Any:
+        """The parsed answer to a GET."""
         try:
-            with self._open(path, also_accept) as response:
+            with self._open(path) as response:
                 return json.load(response)
         except urllib.error.HTTPError as error:
             hint = "; it wants the password in secrets/web.password" if error.code == 401 else ""
@@ -45,18 +45,14 @@ class GatewayClient:
         except ValueError:
             raise MotewatchError(f"{self.url}{path} gave no JSON; is it a motewatch gateway?") from None
 
-    def _open(self, path: str, also_accept: int | None) -> Any:
+    def health(self) -> dict[str, Any]:
+        """The fields of `motewatch.handle.Health`."""
+        return self.get("/api/health")
+
+    def _open(self, path: str) -> Any:
         request = urllib.request.Request(self.url + path)
         if self._password:
             # The password goes to the gateway alone: not to a proxy, nor along a redirect.
-            request.add_unredirected_header(
-                "Authorization", f"Bearer {self._password}".encode().decode("latin-1")
-            )
-        try:
-            return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                request, timeout=TIMEOUT_S
-            )
-        except urllib.error.HTTPError as error:
-            if error.code == also_accept:
-                return error
-            raise
+            credentials = f"Bearer {self._password}".encode().decode("latin-1")
+            request.add_unredirected_header("Authorization", credentials)
+        return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=TIMEOUT_S)

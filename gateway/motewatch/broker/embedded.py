@@ -71,10 +71,10 @@ def claim_address(address: Address) -> Address:
         if error.errno == errno.EADDRINUSE:
             raise MotewatchError(
                 f"the embedded broker cannot listen on {address}: the port is in use; if a broker has it, "
-                f"use that with --broker mqtt://{address.local()}, else change `listen` under [broker]"
+                f"use that with --broker mqtt://{address.local()}, else change broker.listen"
             ) from None
         raise MotewatchError(
-            f"the embedded broker cannot listen on {address}: {error.strerror}; change `listen` under [broker]"
+            f"the embedded broker cannot listen on {address}: {error.strerror}; change broker.listen"
         ) from None
 
 

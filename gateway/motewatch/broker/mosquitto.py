@@ -61,14 +61,21 @@ set_tcp_nodelay true
 """
 
 
+def access_files(table: Sequence[Access]) -> dict[str, str]:
+    """The text of the ACL and password files, by name."""
+    return {ACL_FILE: render_acl(table), PASSWORD_FILE: render_passwords(table)}
+
+
 def write_access_files(folder: Path, table: Sequence[Access]) -> bool:
     """Bring the password and ACL files up to date. Returns whether either changed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise MotewatchError(f"cannot make {folder}: {error.strerror}") from None
-    acl_changed = files.write_if_changed(folder / ACL_FILE, render_acl(table), _MODE)
-    return files.write_if_changed(folder / PASSWORD_FILE, render_passwords(table), _MODE) or acl_changed
+    written = [
+        files.write_if_changed(folder / name, text, _MODE) for name, text in access_files(table).items()
+    ]
+    return any(written)
 
 
 class MosquittoFiles:

@@ -152,7 +152,7 @@ class Gateway:
             saved=store.load(),
         )
         if store.set_aside:
-            text = f"The database was damaged and is kept as {store.set_aside.name}; names and history start anew."
+            text = f"The database was damaged, and starts anew. The old one is {store.set_aside.name}."
             self._set_problem("database_damaged", text)
         self._link = MqttLink(
             connection, core.topics.gateway_status, core.subscriptions, self._on_message, self._on_link_change

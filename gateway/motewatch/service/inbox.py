@@ -21,7 +21,7 @@ class Event(NamedTuple):
 
 
 class Inbox:
-    """First in, first out. When it is full it drops and counts MQTT messages, never the gateway's own events."""
+    """First in, first out. When full, it drops and counts MQTT messages, but no other event."""
 
     def __init__(
         self, clock: Callable[[], float], max_messages: int = MAX_MESSAGES, max_bytes: int = MAX_BYTES

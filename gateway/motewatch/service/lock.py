@@ -44,6 +44,7 @@ def sole_gateway(site: Site) -> Iterator[None]:
 def post_notice(site: Site, http_url: str, broker_url: str) -> None:
     """Tell the site's other commands where this gateway is."""
     notice = {"v": 1, "pid": os.getpid(), "http": http_url, "broker": broker_url}
+    notice["embedded"] = not site.settings.broker.url
     try:
         files.write_atomically(site.running_path, json.dumps(notice))
     except MotewatchError as error:

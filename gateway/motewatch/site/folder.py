@@ -60,9 +60,7 @@ class Site:
         """Make a new site; never overwrites. `settings` is nested, or has dotted keys like `web.port`."""
         values = keys.flatten(settings or {})
         site = cls(Path(directory).absolute(), check_settings(values))
-        for path in (site.settings_path, site.secrets_dir, site.state_dir):
-            if os.path.lexists(path):
-                raise InputError(f"{path} exists, and is never overwritten; choose another folder")
+        cls.check_vacant(site.directory)
         try:
             site.directory.mkdir(parents=True, exist_ok=True)
             site.secrets_dir.mkdir(mode=0o700)
@@ -71,6 +69,13 @@ class Site:
             raise InputError(f"cannot make a site in {site.directory}: {error.strerror}") from None
         site._write_first_files(values)
         return cls.open(directory)
+
+    @staticmethod
+    def check_vacant(directory: Path) -> None:
+        """Raise InputError if the folder holds a site, or a part of one."""
+        for path in (directory / name for name in (SETTINGS_FILE, "secrets", "state")):
+            if os.path.lexists(path):
+                raise InputError(f"{path} exists, and is never overwritten; choose another folder")
 
     def _write_first_files(self, values: dict[str, Any]) -> None:
         site_keys = _Keys(network_key=secrets.token_hex(32), gateway=Login.generate("gateway"))

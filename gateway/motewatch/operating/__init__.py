@@ -1,0 +1,1 @@
+"""Looking after a site from outside its gateway: status, diagnosis and systemd units."""

@@ -1,0 +1,36 @@
+"""Runs every check of a site."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from motewatch.errors import MotewatchError
+from motewatch.operating import check_machine, check_network
+from motewatch.operating.findings import Finding
+from motewatch.site import Site
+
+CHECKS: dict[str, Callable[[Site], Iterator[Finding]]] = {
+    "settings": check_machine.check_mote_settings,
+    "keys": check_machine.check_keys,
+    "disk": check_machine.check_disk,
+    "database": check_machine.check_database,
+    "ports": check_machine.check_ports,
+    "gateway": check_network.check_gateway,
+    "broker": check_network.check_broker,
+    "mosquitto": check_network.check_mosquitto_files,
+    "motes": check_network.check_motes,
+}
+
+
+def diagnose(directory: Path, overrides: Mapping[str, Any] | None = None) -> Iterator[tuple[str, Finding]]:
+    """Each finding with the name of its check. A check that fails does not stop the others."""
+    try:
+        site = Site.open(directory, overrides)
+    except MotewatchError as error:
+        yield "settings", Finding("problem", str(error))
+        return
+    for name, check in CHECKS.items():
+        try:
+            yield from ((name, finding) for finding in check(site))
+        except (MotewatchError, OSError) as error:
+            yield name, Finding("problem", str(error))

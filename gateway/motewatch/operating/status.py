@@ -1,0 +1,112 @@
+"""A running site as text, from the JSON of its API."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+MAX_ROWS = 40
+HEALTHY_STATES = ("online", "asleep")
+_SEVERITY_STYLES = {"critical": "bold red", "warning": "yellow"}
+Json = Mapping[str, Any]
+
+
+def render_status(site: Json, health: Json, url: str, everything: bool = False) -> Iterator[RenderableType]:
+    """Summary, alerts and motes. Long lists are cut, the motes in trouble first, unless `everything`."""
+    summary, limit = site["summary"], None if everything else MAX_ROWS
+    yield _overview(summary, health, url)
+    if site["alerts"]:
+        rows = [_alert_row(alert, summary["at"]) for alert in site["alerts"]]
+        yield from _listing(["Alert", "Age", "Severity", "What"], rows, limit)
+    if not site["motes"]:
+        yield Text(
+            "\nNo motes yet. Add one with `motewatch flash`, or `motewatch enrol` for another MQTT client."
+        )
+        return
+    motes = sorted(site["motes"], key=lambda m: (m["state"] in HEALTHY_STATES, m["name"] or m["id"]))
+    rows = [_mote_row(mote, summary["at"]) for mote in motes]
+    yield from _listing(["Mote", "Name", "State", "Role", "Links", "Battery", "Seen"], rows, limit)
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length_s in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def counts_text(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in counts.items() if count) or "none"
+
+
+def plain(text: str) -> str:
+    """Users' and motes' text, made harmless for a terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _overview(summary: Json, health: Json, url: str) -> Table:
+    links = (
+        f"{summary['links']} in all, {summary['links_planned']} planned, "
+        f"{summary['links_acknowledged']} acknowledged, {summary['links_down']} down"
+    )
+    lines = [
+        ("Gateway", f"{url}, up {duration_text(health['uptime_s'])}"),
+        ("Broker", "connected" if summary["broker_connected"] else "NOT connected"),
+        *(("Problem", problem) for problem in health["problems"]),
+        ("Motes", counts_text(summary["motes"])),
+        ("Links", links),
+        ("Plan", _plan_text(summary["plan"]) + (", searching" if summary["searching"] else "")),
+        ("Alerts", f"{summary['open_alerts']} open"),
+    ]
+    if summary["plan"] and summary["plan"]["advice"]:
+        lines.append(("Advice", summary["plan"]["advice"]))
+    if any(summary["dropped"].values()):
+        lines.append(("Dropped", counts_text(summary["dropped"])))
+    table = Table.grid(padding=(0, 2))
+    for label, text in lines:
+        table.add_row(Text(label, "bold"), Text(plain(text)))
+    return table
+
+
+def _plan_text(plan: Json | None) -> str:
+    if plan is None:
+        return "none yet"
+    gap = "" if plan["gap"] is None else f" (within {plan['gap']:.1%} of the best)"
+    return (
+        f"{plan['status']} at K={plan['capacity']}, monitors {plan['monitors']}, "
+        f"weight {plan['weight']:.4g}{gap}, by {plan['method']}"
+    )
+
+
+def _alert_row(alert: Json, now_at: float) -> list[Text]:
+    marks = "".join(f" ({mark})" for mark in ("acknowledged", "muted") if alert[mark])
+    severity = Text(alert["severity"], _SEVERITY_STYLES.get(alert["severity"], ""))
+    age = duration_text(now_at - alert["opened_at"])
+    return [Text(str(alert["id"])), Text(age), severity, Text(plain(alert["text"]) + marks)]
+
+
+def _mote_row(mote: Json, now_at: float) -> list[Text]:
+    percent = "unknown" if mote["battery_pct"] is None else f"{mote['battery_pct']:.0f} %"
+    cells = [
+        mote["id"],
+        plain(mote["name"] or ""),
+        mote["state"].replace("_", " "),
+        (mote["role"] or "") + (" (sent)" if mote["role"] and not mote["acknowledged"] else ""),
+        f"{len(mote['watches'])}/{mote['capacity']}" if mote["role"] == "monitor" else "",
+        "mains" if mote["mains"] else percent,
+        "never" if mote["last_seen_at"] is None else f"{duration_text(now_at - mote['last_seen_at'])} ago",
+    ]
+    return [Text(cell, "" if mote["state"] in HEALTHY_STATES else "yellow") for cell in cells]
+
+
+def _listing(headers: Sequence[str], rows: list[list[Text]], limit: int | None) -> Iterator[RenderableType]:
+    table = Table(box=None, pad_edge=False)
+    for header in headers:
+        table.add_column(header, overflow="fold")
+    for row in rows[:limit]:
+        table.add_row(*row)
+    yield from (Text(), table)
+    if limit is not None and len(rows) > limit:
+        yield Text(f"... and {len(rows) - limit} more; --all shows them")
