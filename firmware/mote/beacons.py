@@ -7,7 +7,7 @@ from mote.neighbors import ASKING, DOZING, LEARNING, MANY_PROBES, ROAMING, URGEN
 from mote.radio import BEACON
 from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.clock import Clock
     from mote.neighbors import Neighbor, Neighbors

@@ -1,25 +1,19 @@
 # The only file that imports the hardware. Everything else is handed a Board, so a fake can take its place.
-import gc
-import os
-import select
-import socket
-import time
-
-import espnow
-import machine
-import network
 
 
 class Board:
+    # Imported in the class, so that the type checker knows each attribute as its module.
+    import gc
+    import os
+    import select
+    import socket
+    import time
+
+    import espnow
+    import machine
+    import network
+
     def __init__(self) -> None:
-        self.espnow = espnow
-        self.network = network
-        self.machine = machine
-        self.time = time
-        self.socket = socket
-        self.select = select
-        self.os = os
-        self.gc = gc
         self.open = open
 
     def log(self, text: str) -> None:
@@ -27,5 +21,5 @@ class Board:
 
     def import_app(self) -> object:
         # Look first: an ImportError from inside the user's file is an error to report, not "no app".
-        names = os.listdir("/")
+        names = self.os.listdir("/")
         return __import__("app") if "app.py" in names or "app.mpy" in names else None

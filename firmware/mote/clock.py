@@ -1,4 +1,6 @@
-TYPE_CHECKING = False
+from micropython import const
+
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
 

@@ -4,7 +4,7 @@ import struct
 
 from micropython import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from select import poll
@@ -25,8 +25,7 @@ _MAX_UNACKED_BYTES = const(4096)
 _MAX_TOPIC_BYTES = const(256)
 _READ = const(1)  # select.POLLIN and POLLOUT
 _WRITE = const(4)
-# 119 is EINPROGRESS in the ESP32's C library.
-_NOT_YET = (errno.EAGAIN, errno.EINPROGRESS, 119)
+_NOT_YET = (errno.EAGAIN, errno.EINPROGRESS)
 
 
 def _field(text: str) -> bytes:
@@ -156,7 +155,7 @@ class Mqtt:
 
     def _read(self) -> None:
         try:
-            data = self._socket.recv(1024) if self._socket else b""
+            data = self._socket.recv(512) if self._socket else b""
         except OSError as error:
             if error.args[0] in _NOT_YET:
                 return

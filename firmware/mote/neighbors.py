@@ -3,7 +3,7 @@ from math import sqrt
 
 from micropython import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.watch import LinkWatch
 

@@ -20,7 +20,7 @@ from mote.uplink import Uplink
 from mote.watch import Watcher
 from mote.wifi import Wifi
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from select import poll
 
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _FRAMES_PER_STEP = const(32)
 _LEARNING_PERIODS = const(4)
 _RADIO_START_MS = const(100)
+# Light sleep cuts off the serial port, and an installer needs a moment to get in.
+_AWAKE_AFTER_BOOT_MS = const(10_000)
 _TIME_MARK = const(255)
 
 
@@ -83,7 +85,7 @@ class Mote:
             self.sensor.poll(now_ms)
             due_ms = min(due_ms, self.sensor.due_ms or due_ms)
             clock.update()
-        # A step that only took beacons can leave the socket alone: if it is ready, the next wait ends at once.
+        # After beacons the socket can be left alone: if it is ready, the next wait ends at once.
         if not frames or now_ms >= uplink.due_ms or self.relay.up.queue or self.alerts.queue:
             uplink.poll()
         return min(due_ms, uplink.due_ms, self._use_radio(due_ms)) - clock.now_ms
@@ -132,7 +134,7 @@ class Mote:
         self.beacons.flags = DOZING if dozing and not self._learning_periods and not schedule.surveying else 0
         self.beacons.begin_period(self._learning_periods > 0 and router.cost < NO_ROUTE)
         on_wifi = self.wifi and (self.wifi.joined or self.wifi.joining)
-        if not on_wifi and not self.search.running and radio.wlan.config("channel") != radio.channel:
+        if not on_wifi and not self.search.running and not radio.is_tuned():
             self.neighbors.deaf = True
             radio.tune(radio.channel)
         self.search.begin_period(router.cost == NO_ROUTE and router.may_relay and not on_wifi)
@@ -157,10 +159,10 @@ class Mote:
             self.knows_neighbors = self._learning_periods <= _LEARNING_PERIODS - 2
         self.schedule.advance()
         self.uplink.due_ms = 0
-        if self.sleeps:
+        if self.sleeps and self.clock.now_ms > _AWAKE_AFTER_BOOT_MS:
             self.radio.stop()
             self.sensor.poll(self.clock.now_ms + WINDOW_MS)  # With the radio off, a slow sensor costs little.
-            self._board.gc.collect()
+            self._board.gc.collect()  # The receive buffer is allocated anew at each wake.
             self.clock.update()
 
     def _drain_radio(self) -> int:
@@ -200,7 +202,7 @@ class Mote:
             self.search.stop()
             self._board.log("joined through %s, channel %d" % (hexlify(mac).decode(), heard[0]))
         if mac == router.parent:
-            schedule.follow(heard[1])
+            schedule.follow(heard[1] + self.radio.frame_age_ms())
             if self._learning_periods == _LEARNING_PERIODS:
                 schedule.hold_all_round()  # Motes further out are probably searching right now.
 

@@ -5,7 +5,7 @@ from micropython import const
 
 from mote.signing import Signer
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
 
@@ -16,7 +16,7 @@ DOWN = const(4)
 ACK = const(5)
 BROADCAST = b"\xff\xff\xff\xff\xff\xff"
 
-_RX_BUFFER_BYTES = const(6144)
+_RX_BUFFER_BYTES = const(5120)
 _MAX_UNICAST_PEERS = const(16)
 # The driver keeps some 80 bytes for each sender it ever saw, and frees none.
 _MAX_SENDERS = const(250)
@@ -27,6 +27,7 @@ class Radio:
         self.wlan = board.network.WLAN(board.network.STA_IF)
         self.espnow = board.espnow.ESPNow()
         self.channel = settings["channel"]
+        self._time = board.time
         self.dropped = 0
         self.exhausted = False
         self._txpower = settings["txpower"]
@@ -46,11 +47,14 @@ class Radio:
             self.wlan.config(txpower=self._txpower)
         self.stay_awake()
         self.tune(self.channel)
+        self._start_espnow()
+        self.on = True
+
+    def _start_espnow(self) -> None:
         self.espnow.config(rxbuf=_RX_BUFFER_BYTES)
         self.espnow.active(True)
         self.espnow.add_peer(BROADCAST)
         self._peers: list = []
-        self.on = True
 
     def stop(self) -> None:
         self.espnow.active(False)
@@ -66,6 +70,13 @@ class Radio:
             self.wlan.config(channel=channel)
         except (OSError, RuntimeError):
             pass  # Refused while the driver is busy. Each period checks the channel again.
+
+    def is_tuned(self) -> bool:
+        return self.wlan.config("channel") == self.channel
+
+    def frame_age_ms(self) -> int:
+        # How long the last frame waited in the buffer.
+        return max(0, min(100, self._time.ticks_diff(self._time.ticks_ms(), self._received[3] & 0x3FFFFFFF)))
 
     def send(self, kind: int, body: bytes, mac: bytes = BROADCAST) -> None:
         self._seq += 1
@@ -86,7 +97,10 @@ class Radio:
         try:
             length = 0 if self.exhausted else self.espnow.recvinto(received, 0)
         except ValueError:
-            self.dropped = -1  # The driver has emptied its buffer: overflowed() will say so.
+            # A torn buffer stays torn until ESP-NOW restarts. overflowed() will tell of the loss.
+            self.espnow.active(False)
+            self._start_espnow()
+            self.dropped = -1
             return None
         if not length:
             return None

@@ -8,7 +8,7 @@ from mote.radio import ACK, DOWN, UP
 from mote.router import MAX_HOPS
 from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _MAX_QUEUED = const(32)
 _ROOM_FOR_OWN = const(16)
-_RETRY_MS = const(30)
+# Each end looks at its radio only every 10 ms.
+_RETRY_MS = const(45)
 _BUSY_MS = const(80)
 _TRIES = const(5)
 _LINGER_MS = const(250)

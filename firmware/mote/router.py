@@ -5,7 +5,7 @@ from micropython import const
 
 from mote.neighbors import NO_ROUTE
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.messages import Assignment
     from mote.neighbors import Neighbor, Neighbors

@@ -5,7 +5,7 @@ from mote import settings
 from mote.boots import Boots
 from mote.node import Mote
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from machine import WDT
 

@@ -1,7 +1,7 @@
 # When a beacon period starts and ends. A phase is the time since the period's start.
 from micropython import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.clock import Clock
 

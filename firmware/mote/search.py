@@ -3,7 +3,7 @@ from micropython import const
 
 from mote.radio import HELLO
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.clock import Clock
     from mote.radio import Radio

@@ -1,7 +1,9 @@
 import json
 from binascii import unhexlify
 
-TYPE_CHECKING = False
+from micropython import const
+
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
 

@@ -9,7 +9,7 @@ from mote.envelopes import ALERT, DATA, REPORT, pack_report
 from mote.neighbors import NO_ROUTE
 from mote.router import OFFLINE_COST
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
     from mote.node import Mote
@@ -69,6 +69,10 @@ class Uplink:
             mqtt.poll()
         else:
             self.due_ms = min(self.due_ms, now_ms + _JOIN_POLL_MS if wifi.joining else wifi.due_ms)
+            if not wifi.joining and not mote.radio.is_tuned():
+                # The driver refuses the channel until it has left its last attempt.
+                mote.radio.tune(mote.radio.channel)
+                self.due_ms = now_ms + _JOIN_POLL_MS
             if was_joined:
                 mqtt.close("no Wi-Fi")
                 mote.beacons.answer(True)

@@ -6,7 +6,7 @@ from micropython import const
 
 from mote.neighbors import FEW_PROBES, FLOOD_FRAMES, MANY_PROBES
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.alerts import Alerts
     from mote.neighbors import Neighbor, Neighbors

@@ -1,7 +1,7 @@
 # Joins the access point without taking the radio from ESP-NOW more than it must.
 from micropython import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
     from mote.clock import Clock
@@ -52,6 +52,8 @@ class Wifi:
             return "wrong Wi-Fi password (status %d)" % status
         if status == 201:
             return "access point not found"
+        if status in (210, 211):
+            return "the access point's security does not suit the password"
         if status in (5, 17, 203):
             return "access point is full or refused us (status %d)" % status
         return "no address in time (status %d)" % status

@@ -96,7 +96,7 @@ class Relay:
             return None
         if envelope.kind not in _TOPIC_OF or not envelope.is_signed_by(key):
             self.dropped["forged"] += 1
-            text = f"a message in the name of {envelope.mote_id} was forged or altered on its way through {uplink_id}"
+            text = f"a message from {envelope.mote_id} was forged or altered on its way through {uplink_id}"
             self._forgeries[uplink_id] = (now_s, text)
             return None
         return envelope
@@ -122,7 +122,7 @@ class Relay:
         return message
 
     def on_report(self, mote_id: str, report_json: Mapping[str, Any], now_s: float) -> list[Publish]:
-        """Notes an accepted report; answers an uplink with the time, a relayed mote with a missed assignment."""
+        """Notes a report; answers an uplink with the time, and a relayed mote with a missed assignment."""
         is_relayed = report_json.get("relayed") is True
         if report_json.get("uplink") is True and not is_relayed:
             self._uplinks.add(mote_id)
@@ -211,7 +211,7 @@ class Relay:
         return offline
 
     def problems(self) -> dict[tuple[str, str], str]:
-        """{(kind, mote): text} for each relay that drops messages and each uplink that brought forged ones."""
+        """{(kind, mote): text} for each relay that drops messages or uplink that brought forged ones."""
         drops = {("relay_drops", mote_id): text for mote_id, text in self._droppers.items()}
         return drops | {("relay_forged", mote_id): text for mote_id, (_, text) in self._forgeries.items()}
 
