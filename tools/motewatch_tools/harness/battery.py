@@ -17,12 +17,12 @@ class Battery:
         self._empty_after_mas = self._capacity_mas * charge_pct / 100
         self._used_mas = 0.0
         self._current_ma = 0.0
-        self._since_s = 0.0
+        self._since_s = self._powered_s = 0.0
 
     def draw(self, current_ma: float, now_s: float) -> None:
         """Draw this current from now on."""
         if now_s > self._since_s:
-            self._used_mas += self._current_ma * (now_s - self._since_s)
+            self._used_mas, self._powered_s = self.used_mas(now_s), self.powered_s(now_s)
             self._since_s = now_s
         self._current_ma = current_ma
         self._forecast()
@@ -40,6 +40,10 @@ class Battery:
     def used_mas(self, now_s: float) -> float:
         """All the charge drawn so far."""
         return self._used_mas + self._current_ma * max(0.0, now_s - self._since_s)
+
+    def powered_s(self, now_s: float) -> float:
+        """All the time in which it has fed the board."""
+        return self._powered_s + (max(0.0, now_s - self._since_s) if self._current_ma else 0.0)
 
     def percent(self, now_s: float) -> float:
         """The true charge left."""

@@ -41,6 +41,7 @@ class Topology:
     directed: dict[tuple[str, str], Direction]
     battery_pct: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)  # about 1 between neighbours
 
     def __post_init__(self) -> None:
         _check_size(len(self.names))
@@ -69,14 +70,16 @@ class Topology:
         """A connected floor plan with a fringe of poor and one-way links."""
         _check_size(motes)
         names = [f"m{number:0{len(str(motes))}}" for number in range(1, motes + 1)]
-        gains_db = _path_gains_db(motes, Random(seed))
+        random, columns = Random(seed), math.ceil(math.sqrt(1.5 * motes))
+        spots = [(n % columns + random.random(), n // columns + random.random()) for n in range(motes)]
+        gains_db = _path_gains_db(spots, columns, random)
         wanted_links = round(motes * min(mean_degree, motes / 2) / 2)
         directed = {}
         for (a, b), margin_db in _margins_db(gains_db, wanted_links).items():
             pdr = 0.995 / (1 + math.exp(-margin_db / _SLOPE_DB))
             if pdr >= 0.02:
                 directed[names[a], names[b]] = Direction(pdr, min(-30, _HALF_DELIVERY_DBM + margin_db))
-        return cls(names, directed)
+        return cls(names, directed, positions=dict(zip(names, spots, strict=True)))
 
     def graph(self, min_pdr: float = 0.5) -> nx.Graph:
         """The links whose two directions both deliver at least this share."""
@@ -120,13 +123,13 @@ def _check_size(motes: int) -> None:
         raise InputError(f"the harness runs 1 to {MAX_MOTES} motes, not {motes}")
 
 
-def _path_gains_db(motes: int, random: Random) -> dict[tuple[int, int], float]:
-    """One mote somewhere in each cell of a grid; log-distance path loss, with walls as shadowing."""
-    columns = math.ceil(math.sqrt(1.5 * motes))
-    spots = [(n % columns + random.random(), n // columns + random.random()) for n in range(motes)]
+def _path_gains_db(
+    spots: list[tuple[float, float]], columns: int, random: Random
+) -> dict[tuple[int, int], float]:
+    """Log-distance path loss between spots in the cells of a grid, with walls as shadowing."""
     gains_db = {}
-    for a in range(motes):
-        for b in range(a + 1, min(motes, a + 1 + _REACH_CELLS * columns)):
+    for a in range(len(spots)):
+        for b in range(a + 1, min(len(spots), a + 1 + _REACH_CELLS * columns)):
             distance = max(0.1, math.dist(spots[a], spots[b]))
             if distance <= _REACH_CELLS:
                 shared_db = random.gauss(-_LOSS_PER_DECADE_DB * math.log10(distance), _SHADOWING_DB)

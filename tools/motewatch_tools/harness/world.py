@@ -1,7 +1,6 @@
 """Motes, their radio, an access point and a broker, without a gateway."""
 
 import hashlib
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import count
 from random import Random
@@ -26,8 +25,7 @@ from motewatch_tools.harness.transport import Transport
 
 T = TypeVar("T")
 DEFAULT_BURST_S = 1.0
-_MAC_PREFIX = b"\x02mw"  # locally administered, so no real board has it
-_UNICAST_MAC = re.compile(r"[0-9a-f][02468ace][0-9a-f]{10}")
+_MAC_PREFIX = b"\x02m"  # locally administered, so no real board has it
 
 
 class World:
@@ -61,7 +59,6 @@ class World:
         self.scheduler = Scheduler()
         self.radio = Radio(self.scheduler, self._random("radio"))
         self.access_point = AccessPoint("motewatch-test", "simulated", settings.get("channel", 1))
-        self.broker = Broker(self.scheduler)
         self.settings = self._site_settings() | settings
         unknown = settings.keys() - self._site_settings().keys()
         if unknown:
@@ -221,6 +218,7 @@ class World:
         return hashlib.sha256(f"simulated {self.seed} {purpose}".encode()).digest()
 
     def _transport(self) -> Transport:
+        self.broker = Broker(self.scheduler)
         return self.broker
 
     def _site_settings(self) -> dict[str, Any]:
@@ -233,21 +231,17 @@ class World:
             "watchdog_s": 30,
         }  # fmt: skip
 
-    def _credentials(self, mote: SimulatedMote) -> Mapping[str, Any]:
-        password = self._secret(f"login {mote.id}").hex()[:24]
-        if self.broker.logins is None:
-            self.broker.logins = {}
-        self.broker.logins[mote.id] = password
+    def _enrol(self) -> Mapping[str, Mapping[str, Any]]:
+        """Each mote's own settings, by id."""
+        self.broker.logins = {mote.id: self._secret(f"login {mote.id}").hex()[:24] for mote in self}
         return {
-            "username": mote.id,
-            "password": password,
-            "client_id": mote.id,
-            "key": self._secret(mote.id).hex(),
+            name: {"username": name, "password": password, "client_id": name, "key": self._secret(name).hex()}
+            for name, password in self.broker.logins.items()
         }
 
     def _build_mote(self, index: int, name: str, transport: Transport) -> SimulatedMote:
         hardware, random = self.hardware, self._random(f"mote {name}")
-        mac = bytes.fromhex(name) if _UNICAST_MAC.fullmatch(name) else _MAC_PREFIX + (index + 1).to_bytes(3)
+        mac = _MAC_PREFIX + bytes([self.seed % 256]) + (index + 1).to_bytes(3)
         charge_pct = self.topology.battery_pct.get(name, random.uniform(*hardware.charge_pct))
         device = Device(
             hardware=hardware,
@@ -264,8 +258,9 @@ class World:
 
     def _install(self, relayed: bool) -> None:
         uplinks = {self[name] for name in self.uplinks}
+        own_settings = self._enrol()
         for mote in self:
-            mote.configure(**self.settings | dict(self._credentials(mote)))
+            mote.configure(**{**self.settings, **own_settings[mote.id]})
             if mote in uplinks:
                 mote.configure(mains=True)
             elif relayed:

@@ -1,0 +1,1 @@
+"""`motewatch demo`: the real gateway and broker with simulated motes, in one command."""

@@ -1,0 +1,156 @@
+"""What the demo tells in the terminal: joining, GR's plan, the background search, a fault and its repair."""
+
+import time
+from collections.abc import Callable, Iterator
+from queue import SimpleQueue
+
+import networkx as nx
+
+from motewatch.core.actions import Notify, PlanChanged
+from motewatch.core.view import PlanView, Summary
+from motewatch.service.live_handle import LiveHandle
+from motewatch_tools.demo.controls import Controls
+from motewatch_tools.demo.held_plan import held_plan
+from motewatch_tools.harness import World
+from motewatch_tools.harness.terminal import Timeline
+
+_JOIN_PATIENCE_S = 30
+_SEARCH_PATIENCE_S = 240
+_COMPILE_HINT_S = 6
+_PAUSE_S = 3
+_FAULT_NEEDS_S = 14  # to notice a dead mote and roll out the repair
+_METHODS = {"gr": "GR", "hga-v2": "HGA-v2", "auto": "annealing and exact search"}
+
+Steps = Iterator[None]
+
+
+def _describe(plan: PlanView) -> str:
+    text = f"{plan.monitors} monitors watch {plan.links - plan.unwatched} links, weight {plan.weight:.2f}"
+    return f"{text}. {plan.advice}" if plan.advice else text
+
+
+class Story:
+    """Call `advance` a few times a second. It never waits, so the motes keep running in between."""
+
+    def __init__(
+        self, world: World, gateway: LiveHandle, timeline: Timeline, controls: Controls | None, end_s: float
+    ) -> None:
+        """With `controls` it stages a fault, early enough to see it repaired by the monotonic time `end_s`."""
+        self._world = world
+        self._gateway = gateway
+        self._tell = timeline.tell
+        self._controls = controls
+        self._end_s = end_s
+        self._events: SimpleQueue[Notify | PlanChanged] = SimpleQueue()
+        self._plan: PlanView | None = None
+        self._joined = self._improved = False
+        self._steps = self._play()
+        gateway.on_alert(self._events.put)
+        gateway.on_plan(self._events.put)
+
+    def advance(self) -> None:
+        while not self._events.empty():
+            event = self._events.get()
+            if isinstance(event, PlanChanged):
+                self._on_plan(event)
+            elif event.change == "open":
+                self._tell("Alert", event.alert.text, "red")
+            else:
+                self._tell("Cleared", event.alert.text, "green")
+        next(self._steps, None)
+
+    def _on_plan(self, event: PlanChanged) -> None:
+        plan, before = event.plan, self._plan
+        self._plan = plan
+        if event.reason in ("search", "rotation") and before:
+            self._improved = True
+            gain = f"{1 - plan.weight / before.weight:.1%} lighter" if before.weight else "lighter"
+            proof = ", proved optimal" if plan.status == "optimal" else ""
+            method = _METHODS.get(plan.method, plan.method)
+            self._tell("Background", f"{method} found a plan {gain}{proof}: {_describe(plan)}", "magenta")
+        elif self._joined and event.roles_changed:
+            change = f"{event.roles_changed} {'role' if event.roles_changed == 1 else 'roles'}"
+            self._tell("Replan", f"the links changed, so GR changed {change}: {_describe(plan)}")
+
+    def _play(self) -> Steps:
+        yield from self._joining()
+        yield from self._searching()
+        if self._controls:
+            yield from self._until(lambda: False, min(_PAUSE_S, self._spare_s()))
+            yield from self._fault(self._controls)
+
+    def _spare_s(self) -> float:
+        return self._end_s - time.monotonic() - (_FAULT_NEEDS_S if self._controls else 0)
+
+    def _until(self, condition: Callable[[], object], patience_s: float) -> Steps:
+        deadline_s = time.monotonic() + patience_s
+        while time.monotonic() < deadline_s and not condition():
+            yield
+
+    def _joining(self) -> Steps:
+        total, expected = len(self._world.motes), self._world.topology.graph(min_pdr=0.7).number_of_edges()
+        told, deadline_s = (0, 0), time.monotonic() + _JOIN_PATIENCE_S
+        while (told[0] < total or told[1] < expected) and time.monotonic() < deadline_s:
+            yield from self._until(lambda: False, 0.7)
+            summary = self._gateway.summary()
+            if (state := (summary.motes.get("online", 0), summary.links)) != told:
+                told = state
+                self._tell("Joining", f"{state[0]} of {total} motes have joined, with {state[1]} links")
+        yield from self._until(lambda: self._plan and self._plan.links >= expected, _JOIN_PATIENCE_S)
+        self._joined = True
+        if self._plan:
+            took = f"{1000 * self._plan.seconds:.1f} ms"
+            method = _METHODS.get(self._plan.method, self._plan.method)
+            self._tell("Plan", f"{method} answered in {took}: {_describe(self._plan)}", "green")
+
+    def _searching(self) -> Steps:
+        def finished(summary: Summary) -> int:
+            counters = summary.counters
+            return counters["searches"] - counters["searches_cancelled"] - summary.searching
+
+        def done() -> bool:
+            return self._improved or finished(self._gateway.summary()) > finished_before
+
+        finished_before = finished(self._gateway.summary())
+        if not (self._plan and self._plan.links):
+            return
+        yield from self._until(done, min(_COMPILE_HINT_S, self._spare_s()))
+        if not done():
+            self._tell(
+                "Background", "searching for a lighter plan (a first run compiles the search)", "magenta"
+            )
+            yield from self._until(done, min(_SEARCH_PATIENCE_S, self._spare_s()))
+        yield
+        if done() and not self._improved:
+            self._tell("Background", "the search found no plan light enough to be worth a change", "magenta")
+
+    def _fault(self, controls: Controls) -> Steps:
+        victim = self._busiest_monitor()
+        if victim is None:
+            return
+        name, start_s = self._world[victim].name, time.monotonic()
+        controls.switch(victim, False)
+
+        def repaired() -> bool:
+            gone = all(victim not in (link["a"], link["b"]) for link in self._gateway.plan_json()["links"])
+            return gone and not held_plan(self._world, self._gateway).problems
+
+        while not repaired():
+            if victim not in controls.switched_off():
+                return
+            yield
+        yield
+        plan = self._gateway.summary().plan
+        text = (
+            f"{time.monotonic() - start_s:.1f} s after monitor {name} died, the motes hold a valid plan again"
+        )
+        self._tell("Repair", f"{text}: {_describe(plan)}" if plan else text, "green")
+        self._tell("Your turn", "switch motes off and on, jam a link or inject a replay on the web page")
+
+    def _busiest_monitor(self) -> str | None:
+        """By preference one whose loss does not split the network."""
+        graph = nx.node_link_graph(self._gateway.graph_json(), edges="edges")
+        vital = set(nx.articulation_points(graph))
+        loads = {mote.id: len(mote.assignment.links) for mote in self._world if mote.assignment}
+        monitors = [mote_id for mote_id, load in loads.items() if load]
+        return max(monitors, key=lambda mote_id: (mote_id not in vital, loads[mote_id]), default=None)

@@ -1,0 +1,176 @@
+"""Forms a virtual site, runs it for some hours, and measures current, delivery and lifetime."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from random import Random
+from statistics import fmean
+from typing import Any, Literal
+
+from motewatch.core import planners
+from motewatch.errors import MotewatchError
+from motewatch_tools.harness.delivery import Delivery
+from motewatch_tools.harness.mote import SimulatedMote
+from motewatch_tools.harness.scenario import Scenario
+from motewatch_tools.harness.site import VirtualSite
+
+Planning = Literal["full", "gr", "fixed", "all"]
+TEST_ALERT = "test alert"
+_DRAIN_PERIODS = 10
+_SEARCH_WAIT_S = 120
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What `measure` found; docs/simulation.md explains each figure. None stands for "did not occur"."""
+
+    formed_after_s: float
+    hours: float
+    mean_current_ma: float | None
+    max_current_ma: float | None
+    motes_with_path: int
+    reports_due: int
+    reports_delivered: float | None
+    alerts_raised: int
+    alerts_delivered: float | None
+    first_empty_battery_h: float | None
+    projected_first_empty_battery_h: float | None
+    role_changes: int
+    collisions: int
+    gateway_alerts: list[dict[str, Any]]
+
+
+def measure(
+    site: VirtualSite,
+    hours: float,
+    *,
+    planning: Planning = "full",
+    scenario: Scenario | None = None,
+    test_alerts_per_hour: float = 2.0,
+    until_empty: bool = False,
+    on_progress: Callable[[float], object] = float,
+) -> Measurement:
+    """Form the network, then measure for `hours`, or with `until_empty` until a battery is empty.
+
+    `planning` is "full" as the site is set up, "gr" for greedy repairs alone, "fixed" to keep the plan that
+    the formed network has, or "all" for every mote a monitor. `on_progress` is given the hours done.
+    """
+    if scenario:
+        scenario.check(site)
+    _form(site, planning)
+    window = _Window(site)
+    stop_test_alerts = _raise_test_alerts(site, window.with_path, test_alerts_per_hour)
+    if scenario:
+        scenario.start(site)
+    end_s = site.now_s + hours * 3600
+    while site.now_s < end_s and not (until_empty and _first_empty_h(site)):
+        site.run(min(site.period_s, end_s - site.now_s))
+        on_progress((site.now_s - window.start_s) / 3600)
+    stop_test_alerts()
+    return window.close()
+
+
+def _form(site: VirtualSite, planning: Planning) -> None:
+    if planning in ("gr", "all"):
+        planner = planners.repair if planning == "gr" else planners.every_mote_monitors
+        site.carry_out(site.core.set_planner(planner, site.now_s))
+    try:
+        site.form()
+    except TimeoutError:
+        raise MotewatchError(
+            "no mote reached the gateway; give the motes larger batteries or an uplink"
+        ) from None
+    if planning == "fixed":
+        site.run(_SEARCH_WAIT_S)
+        site.carry_out(site.core.set_planner(planners.keep_roles, site.now_s))
+
+
+def _raise_test_alerts(site: VirtualSite, motes: list[SimulatedMote], per_hour: float) -> Callable[[], None]:
+    """A healthy network raises next to no alerts, so some are put into the motes' own alert queues."""
+    random, candidates = Random(site.seed), list(motes)
+
+    def raise_one() -> None:
+        if candidates:
+            random.choice(candidates).raise_alert("app_error", TEST_ALERT)
+            site.scheduler.after(random.expovariate(per_hour * len(candidates) / 3600), raise_one)
+
+    if per_hour:
+        raise_one()
+    return candidates.clear
+
+
+def _first_empty_h(site: VirtualSite) -> float | None:
+    return min((mote.emptied_at_s / 3600 for mote in site if mote.emptied_at_s is not None), default=None)
+
+
+class _Window:
+    """The counters at the start of the measured time."""
+
+    def __init__(self, site: VirtualSite) -> None:
+        self.start_s = site.now_s
+        self.with_path = site.reachable()
+        self._site = site
+        self._delivery = Delivery(site, self.with_path)
+        self._meters = {mote: self._meter(mote) for mote in site if not mote.battery.mains}
+        self._role_changes = site.core.counters["role_changes"]
+        self._collisions = site.radio.collisions
+
+    def close(self) -> Measurement:
+        site = self._site
+        currents_ma = self._currents_ma()
+        figures: dict[str, Any] = {
+            "formed_after_s": self.start_s,
+            "hours": (site.now_s - self.start_s) / 3600,
+            "mean_current_ma": fmean(currents_ma.values()) if currents_ma else None,
+            "max_current_ma": max(currents_ma.values(), default=None),
+            "first_empty_battery_h": _first_empty_h(site),
+            "projected_first_empty_battery_h": _first_empty_h(site) or self._projection_h(currents_ma),
+            "role_changes": site.core.counters["role_changes"] - self._role_changes,
+            "collisions": site.radio.collisions - self._collisions,
+            "gateway_alerts": self._gateway_alerts(),
+        }
+        self._delivery.stop()
+        site.run(_DRAIN_PERIODS * site.period_s)
+        motes = set(self.with_path).intersection(site.reachable()) or set(self.with_path)
+        reports, alerts = self._delivery.tally("report", motes), self._delivery.tally("alert", motes)
+        return Measurement(
+            motes_with_path=len(motes),
+            reports_due=reports.made,
+            reports_delivered=reports.share,
+            alerts_raised=alerts.made,
+            alerts_delivered=alerts.share,
+            **figures,
+        )
+
+    def _meter(self, mote: SimulatedMote) -> tuple[float, float]:
+        return mote.battery.used_mas(self._site.now_s), mote.battery.powered_s(self._site.now_s)
+
+    def _currents_ma(self) -> dict[SimulatedMote, float]:
+        currents_ma = {}
+        for mote, (used_before_mas, powered_before_s) in self._meters.items():
+            used_mas, powered_s = self._meter(mote)
+            if powered_s > powered_before_s:
+                currents_ma[mote] = (used_mas - used_before_mas) / (powered_s - powered_before_s)
+        return currents_ma
+
+    def _projection_h(self, currents_ma: dict[SimulatedMote, float]) -> float | None:
+        capacity_mah = self._site.hardware.battery_mah
+        left_h = min((m.battery_pct / 100 * capacity_mah / ma for m, ma in currents_ma.items()), default=inf)
+        return self._site.now_s / 3600 + left_h if left_h < inf else None
+
+    def _gateway_alerts(self) -> list[dict[str, Any]]:
+        def name(mote_id: str | None) -> str | None:
+            return self._site[mote_id].name if mote_id else None
+
+        return [
+            {
+                "at_s": round(time_s - self.start_s, 1),
+                "change": notice.change,
+                "kind": notice.alert.kind,
+                "mote": name(notice.alert.mote),
+                "peer": name(notice.alert.peer),
+                "text": notice.alert.text,
+            }
+            for time_s, notice in self._site.notices
+            if time_s >= self.start_s and TEST_ALERT not in notice.alert.text
+        ]

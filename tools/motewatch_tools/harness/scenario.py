@@ -1,0 +1,195 @@
+"""Scenario files: faults at set times, in TOML or JSON."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from motewatch.errors import InputError
+from motewatch_tools.graphfiles.problems import FileProblem
+from motewatch_tools.graphfiles.text import load_text
+from motewatch_tools.harness.world import World
+
+VERSION = 1
+MAX_EVENTS = 10_000
+
+Undo = Callable[[], None]
+
+
+class Event(BaseModel):
+    """One fault. `for_s` ends it again; a fault of a link hits both directions unless `one_way` is set."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    at_s: float = Field(ge=0)
+    do: str
+    for_s: float | None = Field(default=None, gt=0)
+    mote: str = ""
+    peer: str = ""
+    one_way: bool = False
+    pdr: float = Field(default=0, ge=0, le=1)
+    db: float = Field(default=0, ge=-100, le=100)
+    pct: float = Field(default=0, ge=0, le=100)
+    count: int = Field(default=1, ge=1, le=100_000)
+    channel: int = Field(default=1, ge=1, le=13)
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.do, self.mote, self.peer)))
+
+    def directions(self) -> list[tuple[str, str]]:
+        return [(self.mote, self.peer)] if self.one_way else [(self.mote, self.peer), (self.peer, self.mote)]
+
+
+def _power_off(world: World, event: Event) -> Undo:
+    world[event.mote].power_off()
+    return world[event.mote].power_on
+
+
+def _change_link(world: World, event: Event) -> Undo:
+    for direction in event.directions():
+        link = world.link(*direction)
+        link.rssi += event.db
+        if event.do != "rssi":
+            link.pdr = event.pdr
+
+    def restore() -> None:
+        for direction in event.directions():
+            world.restore(*direction)
+
+    return restore
+
+
+def _attack(world: World, event: Event) -> Undo:
+    attacks = [getattr(world, event.do)(*direction) for direction in event.directions()]
+
+    def stop() -> None:
+        for attack in attacks:
+            attack.stop()
+
+    return stop
+
+
+def _drop_relayed(world: World, event: Event) -> Undo:
+    world.drop_relayed(event.mote)
+    return lambda: world.drop_relayed(event.mote, False)
+
+
+def _access_point_off(world: World, _: Event) -> Undo:
+    world.access_point.switch_off()
+    return world.access_point.switch_on
+
+
+def _broker_off(world: World, _: Event) -> Undo:
+    world.broker.switch_off()
+    return world.broker.switch_on
+
+
+class _Action(NamedTuple):
+    start: Callable[[World, Event], Any]
+    needs: tuple[str, ...]
+    takes: tuple[str, ...] = ()
+
+
+_LINK, _LASTING, _LASTING_LINK = ("mote", "peer"), ("for_s",), ("for_s", "one_way")
+ACTIONS = {
+    "power_off": _Action(_power_off, ("mote",), _LASTING),
+    "power_on": _Action(lambda w, e: w[e.mote].power_on(), ("mote",)),
+    "reset": _Action(lambda w, e: w[e.mote].reset(), ("mote",)),
+    "battery": _Action(lambda w, e: w[e.mote].battery.set_charge(e.pct, w.now_s), ("mote", "pct")),
+    "jam": _Action(_change_link, _LINK, _LASTING_LINK),
+    "loss": _Action(_change_link, (*_LINK, "pdr"), _LASTING_LINK),
+    "rssi": _Action(_change_link, (*_LINK, "db"), _LASTING_LINK),
+    "forge": _Action(_attack, _LINK, _LASTING_LINK),
+    "replay": _Action(_attack, _LINK, _LASTING_LINK),
+    "flood": _Action(_attack, _LINK, _LASTING_LINK),
+    "unknown_macs": _Action(lambda w, e: w.unknown_macs(e.mote, e.count), ("mote", "count")),
+    "drop_relayed": _Action(_drop_relayed, ("mote",), _LASTING),
+    "access_point_off": _Action(_access_point_off, (), _LASTING),
+    "access_point_channel": _Action(lambda w, e: w.access_point.restart(e.channel), ("channel",)),
+    "broker_off": _Action(_broker_off, (), _LASTING),
+}
+
+
+class Scenario:
+    """Events read from a file, or given as the dict that such a file holds."""
+
+    def __init__(self, document: Any, source: str = "the scenario") -> None:
+        self._source = source
+        self.events = [self._event(number, entry) for number, entry in enumerate(self._entries(document), 1)]
+
+    @classmethod
+    def read(cls, path: str | Path) -> "Scenario":
+        """Read a TOML or JSON file."""
+        try:
+            text = load_text(path, [])
+            return cls(json.loads(text) if text.lstrip()[0] == "{" else tomllib.loads(text), str(path))
+        except FileProblem as problem:
+            raise InputError(f"{path} {problem}") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not valid TOML or JSON: {error}") from None
+
+    def check(self, world: World) -> None:
+        """Raise `InputError` if an event names something that this world lacks."""
+        for number, event in enumerate(self.events, 1):
+            try:
+                ends = [world[getattr(event, key)] for key in _LINK if key in event.model_fields_set]
+            except InputError as error:
+                raise self._error(number, str(error)) from None
+            if len(ends) == 2 and ends[0] is ends[1]:
+                raise self._error(number, "mote and peer are the same")
+            if event.do == "broker_off" and not hasattr(world, "broker"):
+                raise self._error(
+                    number, "broker_off works only on virtual time; stop a real broker yourself"
+                )
+
+    def start(self, world: World, on_event: Callable[[str], object] = str) -> None:
+        """Schedule the events, with their times counted from now. `on_event` is told of each."""
+
+        def begin(event: Event) -> None:
+            undo = ACTIONS[event.do].start(world, event)
+            on_event(str(event))
+            if event.for_s:
+                world.scheduler.after(event.for_s, undo)
+                world.scheduler.after(event.for_s, on_event, f"end of {event}")
+
+        self.check(world)
+        for event in self.events:
+            world.scheduler.after(event.at_s, begin, event)
+
+    def _entries(self, document: Any) -> list[Any]:
+        version = document.get("v") if isinstance(document, dict) else None
+        if type(version) is not int or version < 1:
+            raise InputError(f"{self._source} must state its format with `v = {VERSION}`")
+        if version > VERSION:
+            raise InputError(
+                f"{self._source} has version {version}; this release reads {VERSION}, so upgrade"
+            )
+        entries = document.get("event", [])
+        if document.keys() - {"v", "event"} or not isinstance(entries, list):
+            raise InputError(f"{self._source} may hold only `v` and a list of [[event]] tables")
+        if len(entries) > MAX_EVENTS:
+            raise InputError(f"{self._source} has more than the limit of {MAX_EVENTS:,} events")
+        return entries
+
+    def _event(self, number: int, entry: Any) -> Event:
+        try:
+            event = Event.model_validate(entry)
+        except ValidationError as error:
+            problems = (": ".join([*map(str, item["loc"]), item["msg"]]) for item in error.errors())
+            raise self._error(number, "; ".join(problems)) from None
+        if event.do not in ACTIONS:
+            choices = difflib.get_close_matches(event.do, ACTIONS, 1) or list(ACTIONS)
+            raise self._error(number, f"there is no action {event.do!r}; try {', '.join(choices)}")
+        action, given = ACTIONS[event.do], event.model_fields_set - {"at_s", "do"}
+        if missing := [key for key in action.needs if key not in given]:
+            raise self._error(number, f"{event.do} needs {' and '.join(missing)}")
+        if unused := sorted(given - {*action.needs, *action.takes}):
+            raise self._error(number, f"{event.do} takes no {' and no '.join(unused)}")
+        return event
+
+    def _error(self, number: int, problem: str) -> InputError:
+        return InputError(f"{self._source}, event {number}: {problem}")
