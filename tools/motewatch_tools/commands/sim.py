@@ -52,7 +52,7 @@ def sim(
     seed: Annotated[int, _option(_NETWORK, "The same seed gives the same virtual run.")] = 0,
     beacon_s: Annotated[float | None, _option(_BOARDS, "Beacon period (10).", min=0.2, max=3600)] = None,
     report_s: Annotated[float | None, _option(_BOARDS, "Report period (30).", min=0.2, max=3600)] = None,
-    round_s: Annotated[float | None, _option(_BOARDS, "Round on battery (60).", min=1, max=3600)] = None,
+    round_s: Annotated[float | None, _option(_BOARDS, "Round on battery (60).", min=10, max=3600)] = None,
     battery_mah: Annotated[float, _option(_BOARDS, "Size of each battery.", min=0.1)] = 2000,
     charge_pct: Annotated[
         float | None, _option(_BOARDS, "One starting charge for all (else 40 to 100).", min=1, max=100)

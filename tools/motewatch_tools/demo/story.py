@@ -35,7 +35,7 @@ class Story:
     def __init__(
         self, world: World, gateway: LiveHandle, timeline: Timeline, controls: Controls | None, end_s: float
     ) -> None:
-        """With `controls` it stages a fault, early enough to see it repaired by the monotonic time `end_s`."""
+        """With `controls` it stages a fault, in time for its repair before the monotonic time `end_s`."""
         self._world = world
         self._gateway = gateway
         self._tell = timeline.tell

@@ -72,7 +72,7 @@ def measure(
 
 def _form(site: VirtualSite, planning: Planning) -> None:
     if planning in ("gr", "all"):
-        planner = planners.repair if planning == "gr" else planners.every_mote_monitors
+        planner = planners.repair_with_gr if planning == "gr" else planners.every_mote_monitors
         site.carry_out(site.core.set_planner(planner, site.now_s))
     try:
         site.form()

@@ -44,6 +44,8 @@ class SimulatedMote:
         self.board: FakeBoard | None = None
         self.resets: list[int] = []
         self.emptied_at_s: float | None = None
+        self._drops_relayed = False
+        self._counted: Any = None  # outlives a crash, in which the runner lets go of its mote
         self._made: dict[int, tuple[int, int]] = {}
         self._scheduler = device.scheduler
         self._due_s = self._timer_s = inf
@@ -81,22 +83,38 @@ class SimulatedMote:
         return self.battery.percent(self._scheduler.now_s)
 
     @property
+    def logic(self) -> Any:
+        """The firmware's `Mote` object, or None while it does not run."""
+        return self.runner.mote if self.state == "running" else None
+
+    @property
     def assignment(self) -> Any:
         """The assignment that the firmware holds (`epoch`, `role`, `links`), or None while it is down."""
-        return self.runner.mote.assignment if self.state == "running" else None
+        return self.logic and self.logic.assignment
 
     @property
     def connected(self) -> bool:
         """Whether the mote holds an MQTT connection of its own."""
-        client = self.runner.mote.mqtt if self.state == "running" else None
-        return bool(client and client.connected)
+        return bool(self.logic and self.logic.mqtt and self.logic.mqtt.connected)
 
     def made(self) -> dict[int, tuple[int, int]]:
         """How many reports and alerts the firmware has made in each boot, by boot counter."""
-        logic = getattr(self.runner, "mote", None)
-        if logic:
-            self._made[logic.boot] = (logic.report_seq, logic.alerts.seq)
+        if self._counted:
+            self._made[self._counted.boot] = (self._counted.report_seq, self._counted.alerts.seq)
         return self._made
+
+    def raise_alert(self, kind: str, detail: str) -> None:
+        """Put an alert into the firmware's queue, if it runs, as if it had seen something."""
+        if self.logic:
+            self.logic.alerts.add(kind, detail=detail)
+
+    def drop_relayed(self, dropping: bool = True) -> None:
+        """Act as a captured relay: acknowledge what others send towards the gateway, and throw it away."""
+        self._drops_relayed = dropping
+        if self.logic:
+            relay = self.logic.relay
+            honest = type(relay)._take_up.__get__(relay)
+            relay._take_up = (lambda *_: True) if dropping else honest
 
     def power_on(self, delay_s: float = 0.0) -> None:
         """Switch the mote on, unless it is on."""
@@ -194,6 +212,9 @@ class SimulatedMote:
         self.board = FakeBoard(self.device)
         self.runner = firmware().module("mote.runner").Runner(self.board)
         self.state = "running"
+        self._counted = self.logic
+        if self._drops_relayed:
+            self.drop_relayed()
         self._run_at(self.device.now_s)
 
     def _pass(self) -> None:
@@ -210,7 +231,11 @@ class SimulatedMote:
         elif not device.waited:
             raise PlatformViolation("a pass of the loop ended without a wait")
         else:
-            self._run_at(max(device.now_s, min(device.poll_until_s, device.watchdog_at_s)))
+            # Without min and max: this is the hottest line of a simulation.
+            due_s = (
+                device.poll_until_s if device.poll_until_s < device.watchdog_at_s else device.watchdog_at_s
+            )
+            self._run_at(due_s if due_s > device.now_s else device.now_s)
 
     def _drop_to_repl(self) -> None:
         device = self.device

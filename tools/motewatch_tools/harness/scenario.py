@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from motewatch.errors import InputError
-from motewatch_tools.graphfiles.problems import FileProblem
+from motewatch_tools.graphfiles.problems import blaming
 from motewatch_tools.graphfiles.text import load_text
 from motewatch_tools.harness.world import World
 
@@ -74,8 +74,8 @@ def _attack(world: World, event: Event) -> Undo:
 
 
 def _drop_relayed(world: World, event: Event) -> Undo:
-    world.drop_relayed(event.mote)
-    return lambda: world.drop_relayed(event.mote, False)
+    world[event.mote].drop_relayed()
+    return lambda: world[event.mote].drop_relayed(False)
 
 
 def _access_point_off(world: World, _: Event) -> Undo:
@@ -124,11 +124,10 @@ class Scenario:
     @classmethod
     def read(cls, path: str | Path) -> "Scenario":
         """Read a TOML or JSON file."""
-        try:
+        with blaming(str(path)):
             text = load_text(path, [])
+        try:
             return cls(json.loads(text) if text.lstrip()[0] == "{" else tomllib.loads(text), str(path))
-        except FileProblem as problem:
-            raise InputError(f"{path} {problem}") from None
         except (ValueError, RecursionError) as error:
             raise InputError(f"{path} is not valid TOML or JSON: {error}") from None
 

@@ -55,7 +55,7 @@ class StopRequest:
 
 @contextmanager
 def stop_on_signal() -> Iterator[StopRequest]:
-    """Turn the first signal into a request, so that clean-up is not cut short. The second ends the process."""
+    """Turn a signal into a request, so that clean-up is not cut short. A second one ends the process."""
     request = StopRequest()
     names = ("SIGINT", "SIGTERM", "SIGHUP")
     before = {getattr(signal, name): signal.getsignal(getattr(signal, name)) for name in names}

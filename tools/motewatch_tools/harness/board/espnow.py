@@ -119,7 +119,8 @@ class EspNow:
         return bool(self._frames)
 
     def recvinto(self, into: list[Any], timeout_ms: int | None = None, /) -> int:
-        if not self.any():
+        if not self._frames or self._device.faults.crash:
+            self.any()  # for its errors
             if self._timeout_ms if timeout_ms is None else timeout_ms:
                 raise PlatformViolation("a receive with a timeout on an empty buffer stalls the loop")
             return 0
