@@ -44,6 +44,7 @@ class MoteView:
     muted: bool
     open_alerts: int
     dropped: int
+    last_drop: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

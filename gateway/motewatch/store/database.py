@@ -4,6 +4,7 @@ import json
 import os
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -20,7 +21,10 @@ SCHEMA_VERSION = 1
 MAX_POINTS = 2000
 
 _SCHEMA = [
-    *(f"CREATE TABLE {table} (key TEXT PRIMARY KEY, record TEXT NOT NULL) WITHOUT ROWID" for table in TABLES),
+    *(
+        f"CREATE TABLE {name} (key TEXT PRIMARY KEY, record TEXT, crc INTEGER) WITHOUT ROWID"
+        for name in TABLES
+    ),
     "CREATE TABLE samples (id INTEGER PRIMARY KEY, mote TEXT NOT NULL, at REAL NOT NULL,"
     " battery_pct REAL, battery_mv REAL, heard TEXT NOT NULL)",
     "CREATE INDEX samples_by_mote ON samples (mote)",
@@ -124,7 +128,7 @@ class Store:
             self._db.executescript(f"BEGIN; {'; '.join(_SCHEMA)}; COMMIT")
         (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
-            raise ValueError(verdict)
+            raise sqlite3.DataError(verdict)
         self._read_records()
 
     def _start_afresh(self) -> None:
@@ -139,17 +143,21 @@ class Store:
         self._connect()
 
     def _read_records(self) -> Saved:
-        return {
-            table: {key: json.loads(text) for key, text in self._db.execute(f"SELECT * FROM {table}")}
-            for table in TABLES
-        }
+        saved: Saved = {table: {} for table in TABLES}
+        for table, records in saved.items():
+            for key, text, crc in self._db.execute(f"SELECT key, record, crc FROM {table}"):
+                if crc != _checksum(key, text):
+                    raise sqlite3.DataError(f"a record in the table {table} is damaged")
+                records[key] = json.loads(text)
+        return saved
 
     def _write_records(self, changes: Changes) -> None:
         for (table, key), record in changes.records.items():
             if record is None:
                 self._db.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
             else:
-                self._db.execute(f"REPLACE INTO {table} VALUES (?, ?)", (key, _encode(record)))
+                text = _encode(record)
+                self._db.execute(f"REPLACE INTO {table} VALUES (?, ?, ?)", (key, text, _checksum(key, text)))
 
     def _write_history(self, changes: Changes) -> None:
         for mote_id in changes.forgotten:
@@ -177,6 +185,13 @@ class Store:
         return tuple(LinkPoint(at, *json.loads(heard).get(sender, (0.0, None))) for at, heard in rows)
 
 
+def _checksum(key: str, text: str) -> int:
+    """SQLite checks the structure of its file but not the content, and SD cards do flip bits."""
+    return zlib.crc32(f"{key}{text}".encode())
+
+
 def _is_damage(error: Exception) -> bool:
     """A full or locked disk is no reason to give up the file; unreadable content is."""
-    return isinstance(error, ValueError) or getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE_CODES
+    # Errors without a code are about content: a failed check of ours, or text that is not UTF-8.
+    code = getattr(error, "sqlite_errorcode", None)
+    return not isinstance(error, sqlite3.ProgrammingError) if code is None else code & 0xFF in _DAMAGE_CODES

@@ -1,0 +1,215 @@
+"""The open alerts: their numbers, and who has been told or has asked not to be."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+
+from motewatch.core.actions import Notify, Publish
+from motewatch.core.commands import NotFoundError
+from motewatch.core.context import Context
+from motewatch.core.deadlines import Deadlines
+from motewatch.core.records import Record, Saved
+from motewatch.core.view import AlertView, MuteView, Severity
+from motewatch.messages import encode_alert_event
+
+AlertKey = tuple[str, str, str]
+"""Kind, mote and peer; the last two may be empty."""
+
+
+@dataclass(frozen=True, slots=True)
+class Facts:
+    """What an alert says."""
+
+    severity: Severity
+    text: str
+    motes: tuple[str, ...] = ()
+    cause: str | None = None
+    expected: float | None = None
+    observed: float | None = None
+
+
+@dataclass(slots=True)
+class _Entry:
+    id: int
+    opened_at: float
+    facts: Facts
+    acknowledged: bool = False
+    announced: bool = False
+    dismissed: bool = False
+
+
+class AlertBook:
+    """Turns "this is so" and "this is no longer so" into alerts that open and clear once each."""
+
+    def __init__(self, context: Context, saved: Saved) -> None:
+        self._context = context
+        records = dict(saved["alerts"])
+        self._last_id = records.pop("", {"last_id": 0})["last_id"]
+        self._entries = {_key_of(text): _restore_entry(record) for text, record in records.items()}
+        self._mutes: dict[tuple[str, ...], float] = {}
+        self._mute_ends: Deadlines[tuple[str, ...]] = Deadlines()
+        for text, record in saved["mutes"].items():
+            until_at = record["until_at"]
+            self._set_mute(
+                tuple(text.split()), math.inf if until_at is None else until_at - context.wall_offset_s
+            )
+        context.journal.register("alerts", self._record, lambda: ["", *map(" ".join, self._entries)])
+        context.journal.register("mutes", self._mute_record, lambda: map(" ".join, self._mutes))
+
+    def __contains__(self, key: AlertKey) -> bool:
+        return key in self._entries
+
+    def all_keys(self) -> list[AlertKey]:
+        """The keys of all alerts whose cause lasts, dismissed ones too."""
+        return list(self._entries)
+
+    def set(self, key: AlertKey, facts: Facts | None) -> None:
+        """Open or update the alert, or with None clear it."""
+        entry = self._entries.get(key)
+        if facts is None:
+            if entry is not None:
+                self._close(key, self._entries.pop(key))
+        elif entry is None:
+            self._entries[key] = entry = _Entry(self._new_id(), self._context.wall_s, facts)
+            self._mark(key, urgent=True)
+            self._announce(key, entry)
+        elif facts != entry.facts:
+            entry.facts = facts
+            self._mark(key, urgent=False)
+
+    def raise_anew(self, key: AlertKey, facts: Facts | None) -> None:
+        """Like `set`, but an alert that was dismissed opens again."""
+        if key in self._entries and self._entries[key].dismissed:
+            self.set(key, None)
+        self.set(key, facts)
+
+    def note(self, key: AlertKey, facts: Facts, opened_at: float) -> None:
+        """Put in the history something that was over before anybody had to be told."""
+        self._close(key, _Entry(self._new_id(), opened_at, facts))
+
+    def find(self, alert_id: int) -> AlertKey:
+        """The key of an open alert. Raises `NotFoundError`."""
+        for key, entry in self._entries.items():
+            if entry.id == alert_id and not entry.dismissed:
+                return key
+        raise NotFoundError(f"no open alert has the number {alert_id}; it may have cleared")
+
+    def acknowledge(self, key: AlertKey) -> None:
+        """Mark an alert as seen."""
+        self._entries[key].acknowledged = True
+        self._mark(key, urgent=True)
+
+    def dismiss(self, key: AlertKey) -> None:
+        """Clear an alert although its cause lasts."""
+        entry = self._entries[key]
+        self._close(key, entry)
+        entry.dismissed = True
+
+    def mute(self, subject: tuple[str, ...], duration_s: float) -> None:
+        """Keep quiet about a mote (one id) or a link (its two ends, in order)."""
+        self._set_mute(subject, self._context.now_s + duration_s)
+        self._context.journal.mark("mutes", " ".join(subject), urgent=True)
+
+    def unmute(self, subject: tuple[str, ...]) -> None:
+        """End a mute, and announce what it kept quiet."""
+        if self._mutes.pop(subject, None) is not None:
+            self._mute_ends.cancel(subject)
+            self._context.journal.mark("mutes", " ".join(subject), urgent=True)
+            for key, entry in self._entries.items():
+                self._announce(key, entry)
+
+    def is_muted(self, mote_id: str, peer_id: str = "") -> bool:
+        """Whether a mote, or a link with its ends in order, is muted."""
+        mutes = self._mutes
+        return bool(mutes) and ((mote_id,) in mutes or (peer_id,) in mutes or (mote_id, peer_id) in mutes)
+
+    def forget(self, mote_id: str) -> None:
+        """Clear every alert and mute that names a mote."""
+        for key in [key for key in self._entries if mote_id in key[1:]]:
+            self.set(key, None)
+        for subject in [subject for subject in self._mutes if mote_id in subject]:
+            self.unmute(subject)
+
+    def tick(self) -> None:
+        """End the mutes whose time is over."""
+        for subject in self._mute_ends.pop_due(self._context.now_s):
+            self.unmute(subject)
+
+    def views(self) -> list[AlertView]:
+        """The open alerts, newest first."""
+        views = [self._view(key, entry) for key, entry in self._entries.items() if not entry.dismissed]
+        return sorted(views, key=lambda view: -view.id)
+
+    def mute_views(self) -> Iterator[MuteView]:
+        """The mutes in force."""
+        for subject in self._mutes:
+            yield MuteView(subject[0], subject[1] if subject[1:] else None, self._until_at(subject))
+
+    def _new_id(self) -> int:
+        self._last_id += 1
+        self._context.journal.mark("alerts", "")
+        return self._last_id
+
+    def _announce(self, key: AlertKey, entry: _Entry) -> None:
+        if not (entry.announced or entry.dismissed or self.is_muted(*key[1:])):
+            entry.announced = True
+            self._mark(key, urgent=True)
+            self._tell(self._view(key, entry))
+
+    def _close(self, key: AlertKey, entry: _Entry) -> None:
+        self._mark(key, urgent=True)
+        if entry.dismissed:
+            return
+        view = replace(self._view(key, entry), state="clear", cleared_at=self._context.wall_s)
+        self._context.journal.add_cleared(view)
+        if entry.announced:
+            self._tell(view)
+
+    def _tell(self, view: AlertView) -> None:
+        self._context.actions.append(Notify(view.state, view))
+        self._context.publish_eventually(Publish(self._context.topics.alerts, encode_alert_event(view)))
+
+    def _view(self, key: AlertKey, entry: _Entry) -> AlertView:
+        kind, mote_id, peer_id = key
+        return AlertView(
+            id=entry.id,
+            kind=kind,
+            state="open",
+            opened_at=entry.opened_at,
+            mote=mote_id or None,
+            peer=peer_id or None,
+            acknowledged=entry.acknowledged,
+            muted=self.is_muted(mote_id, peer_id),
+            **asdict(entry.facts),
+        )
+
+    def _mark(self, key: AlertKey, *, urgent: bool) -> None:
+        self._context.journal.mark("alerts", " ".join(key), urgent=urgent)
+
+    def _set_mute(self, subject: tuple[str, ...], until_s: float) -> None:
+        self._mutes[subject] = until_s
+        self._mute_ends.set(subject, until_s)
+
+    def _until_at(self, subject: tuple[str, ...]) -> float | None:
+        until_s = self._mutes[subject]
+        return None if until_s == math.inf else until_s + self._context.wall_offset_s
+
+    def _record(self, text: str) -> Record | None:
+        if not text:
+            return {"last_id": self._last_id}
+        entry = self._entries.get(_key_of(text))
+        return asdict(entry) if entry else None
+
+    def _mute_record(self, text: str) -> Record | None:
+        subject = tuple(text.split())
+        return {"until_at": self._until_at(subject)} if subject in self._mutes else None
+
+
+def _key_of(text: str) -> AlertKey:
+    kind, mote_id, peer_id = text.split(" ")
+    return kind, mote_id, peer_id
+
+
+def _restore_entry(record: Record) -> _Entry:
+    facts = Facts(**record["facts"] | {"motes": tuple(record["facts"]["motes"])})
+    return replace(_Entry(**record), facts=facts)

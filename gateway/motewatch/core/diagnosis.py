@@ -1,0 +1,249 @@
+"""Works out the alerts about motes and links, so that one cause makes one alert."""
+
+from dataclasses import replace
+from heapq import nsmallest
+
+from motewatch.core.alert_book import AlertBook, AlertKey, Facts
+from motewatch.core.alert_texts import alert_kind_of, describe, finding_kinds_of
+from motewatch.core.context import Context
+from motewatch.core.deadlines import Deadlines
+from motewatch.core.findings import HEALTH_KINDS, Finding, Findings
+from motewatch.core.liveness import Liveness
+from motewatch.core.motes import WARM_UP_INTERVALS, Mote, Roster
+from motewatch.core.network import Link, Network, Pair, pair_of
+from motewatch.core.view import Severity
+from motewatch.messages import EVENT_KINDS, LINK_KINDS, MoteAlert
+
+MAX_LISTED = 50
+BATTERY_HYSTERESIS_PCT = 5
+WEAK_LINK_PDR = 0.7
+_OWN_KINDS = ("deaf", "mote_alert", *EVENT_KINDS)
+_OTHER_LINK_KINDS = tuple(kind for kind in LINK_KINDS if kind not in HEALTH_KINDS)
+
+
+class Diagnosis:
+    """Alerts follow from the state of the site. Only the motes and links that were touched are looked at."""
+
+    def __init__(
+        self,
+        context: Context,
+        roster: Roster,
+        network: Network,
+        liveness: Liveness,
+        findings: Findings,
+        book: AlertBook,
+    ) -> None:
+        self._context = context
+        self._roster = roster
+        self._network = network
+        self._liveness = liveness
+        self._findings = findings
+        self._book = book
+        self._motes_touched: dict[str, None] = {}
+        self._links_touched: dict[Pair, None] = {}
+        self._cut_off = {mote_id for kind, mote_id, _ in book.all_keys() if kind == "mote_isolated"}
+        self._rejoining: Deadlines[str] = Deadlines()
+
+    def touch_mote(self, mote_id: str) -> None:
+        """Have a mote's alerts looked at."""
+        self._motes_touched[mote_id] = None
+
+    def touch_link(self, a: str, b: str) -> None:
+        """Have the alerts of a link and its ends looked at."""
+        self._links_touched[pair_of(a, b)] = None
+        self._motes_touched[a] = self._motes_touched[b] = None
+
+    def touch_finding(self, finding: Finding) -> None:
+        """Have the alert looked at that a finding bears on."""
+        if finding.peer:
+            self.touch_link(finding.mote, finding.peer)
+        else:
+            self.touch_mote(finding.mote)
+
+    def touch_alerts(self) -> None:
+        """Have every open alert looked at, as after a change of name."""
+        for _, mote_id, peer_id in self._book.all_keys():
+            if peer_id:
+                self.touch_link(mote_id, peer_id)
+            elif mote_id:
+                self.touch_mote(mote_id)
+
+    def on_battery(self, mote: Mote) -> None:
+        """Notice a battery that has become low, or is no longer."""
+        if self._is_low(mote) != (("low_battery", mote.id, "") in self._book):
+            self.touch_mote(mote.id)
+
+    def on_link(self, link: Link) -> None:
+        """Notice a link's new state. Once it is out of the plan, its monitor's word is outdated."""
+        a, b = link.ends
+        if link.state == "down" or b not in self._network.links_of(a):
+            for finding in self._findings.on_link(a, b, HEALTH_KINDS):
+                self._findings.remove(finding.key)
+                self._note_if_untold(finding)
+        self.touch_link(a, b)
+
+    def on_alert(self, mote_id: str, alert: MoteAlert, *, watched: bool) -> None:
+        """Take a mote's alert. `watched` says whether the link that it names is assigned to the mote."""
+        if not self._findings.is_news(mote_id, alert):
+            self._context.dropped["duplicate"] += 1
+            return
+        self._context.counters["alerts"] += 1
+        finding = self._findings.finding_of(mote_id, alert)
+        if alert.state == "clear":
+            if cleared := self._findings.remove(finding.key):
+                self._note_if_untold(cleared)
+            return
+        finding.witnesses = self._witnesses(finding)
+        if self._is_old_news(finding) or not self._findings.add(finding):
+            self._note(finding)
+        elif finding.peer and not watched:
+            self._findings.let_lapse(finding)
+
+    def dismiss(self, key: AlertKey) -> None:
+        """Close an alert at the user's wish, and drop what the gateway holds for it."""
+        kind, mote_id, peer_id = key
+        self._book.dismiss(key)
+        for finding in self._findings.on_link(mote_id, peer_id, finding_kinds_of(kind)):
+            self._findings.remove(finding.key)
+        if kind in ("link_failing", "mote_isolated"):
+            for other_id, link in list(self._network.links_of(mote_id).items()):
+                if link.state == "down" and peer_id in (other_id, ""):
+                    self._network.remove_link(link)
+
+    def tick(self) -> None:
+        """Give their own alerts to the links that did not come back with their mote."""
+        for mote_id in self._rejoining.pop_due(self._context.now_s):
+            self._cut_off.discard(mote_id)
+            self._touch_links_of(mote_id)
+
+    def review(self) -> None:
+        """Bring the alerts of all that was touched up to date."""
+        while self._motes_touched:
+            motes, self._motes_touched = self._motes_touched, {}
+            for mote_id in motes:
+                self._review_mote(mote_id)
+        while self._links_touched:
+            links, self._links_touched = self._links_touched, {}
+            for a, b in links:
+                self._review_link(a, b)
+
+    def _witnesses(self, finding: Finding) -> list[str]:
+        if finding.kind in HEALTH_KINDS:
+            return [finding.peer] if finding.peer in self._roster.motes else []
+        return list(self._network.links_of(finding.mote)) if finding.kind == "deaf" else []
+
+    def _is_old_news(self, finding: Finding) -> bool:
+        """Whether the link's trouble is already told by its being down, or its peer's being offline."""
+        if finding.kind not in HEALTH_KINDS:
+            return False
+        link = self._network.links_of(finding.mote).get(finding.peer)
+        peer = self._roster.motes.get(finding.peer)
+        return (link is not None and link.state == "down") or (peer is not None and peer.state == "offline")
+
+    def _note_if_untold(self, finding: Finding) -> None:
+        if finding.witnesses:
+            self._note(finding)
+
+    def _note(self, finding: Finding) -> None:
+        subject = pair_of(finding.mote, finding.peer) if finding.peer else (finding.mote, "")
+        facts = replace(describe(finding, self._roster.title_of), severity="info")
+        self._book.note((alert_kind_of(finding.kind), *subject), facts, finding.raised_at)
+
+    def _review_mote(self, mote_id: str) -> None:
+        own = {finding.kind: finding for finding in self._findings.of(mote_id) if not finding.witnesses}
+        mote = self._roster.motes.get(mote_id)
+        if mote is not None:
+            isolated = self._follow_isolation(mote, deaf="deaf" in own) and mote.state != "offline"
+            told_as_isolated = isolated and ("mote_isolated", mote_id, "") in self._book
+            if told_as_isolated or mote.state == "offline":
+                own.pop("deaf", None)
+            isolation = self._isolation(mote) if isolated and "deaf" not in own else None
+            self._book.set(("mote_isolated", mote_id, ""), isolation)
+            self._book.set(("mote_offline", mote_id, ""), self._absence(mote))
+            self._book.set(("low_battery", mote_id, ""), self._low_battery(mote))
+        for kind in _OWN_KINDS:
+            self._book.set(
+                (kind, mote_id, ""), describe(own[kind], self._roster.title_of) if kind in own else None
+            )
+
+    def _absence(self, mote: Mote) -> Facts | None:
+        if mote.state != "offline" or mote.cover is not None:
+            return None
+        text = f"{self._roster.title_of(mote.id)} is offline; check its power and Wi-Fi."
+        behind = self._liveness.covered.get(mote.id) or set()
+        if behind:
+            text += f" Cut off behind it: {self._roster.titles_of(behind)}."
+        return Facts("critical", text, tuple(nsmallest(MAX_LISTED, behind)))
+
+    def _is_low(self, mote: Mote) -> bool:
+        charge_pct = mote.battery.smoothed_pct
+        limit_pct = self._context.settings.alerts.low_battery_pct
+        if ("low_battery", mote.id, "") in self._book:
+            limit_pct += BATTERY_HYSTERESIS_PCT
+        return charge_pct is not None and charge_pct < limit_pct and not mote.report.mains
+
+    def _low_battery(self, mote: Mote) -> Facts | None:
+        if not self._is_low(mote):
+            return None
+        limit_pct = self._context.settings.alerts.low_battery_pct
+        text = f"The battery of {self._roster.title_of(mote.id)} has fallen below {limit_pct:g} %."
+        return Facts("warning", text, expected=limit_pct, observed=round(mote.battery.smoothed_pct or 0, 1))
+
+    def _isolation(self, mote: Mote) -> Facts:
+        peers = self._network.links_of(mote.id)
+        text = (
+            f"{self._roster.title_of(mote.id)} has lost all of its links; "
+            "check its antenna and channel, and look for interference."
+        )
+        return Facts("critical", text, tuple(nsmallest(MAX_LISTED, peers)))
+
+    def _follow_isolation(self, mote: Mote, *, deaf: bool) -> bool:
+        """Whether the mote has lost all its links. They get no alerts of their own until it has rejoined."""
+        links = self._network.links_of(mote.id).values()
+        isolated = deaf or (len(links) >= 2 and all(map(self._is_troubled, links)))
+        if mote.id in self._cut_off:
+            if isolated:
+                self._rejoining.cancel(mote.id)
+            elif mote.id not in self._rejoining:
+                self._rejoining.set(mote.id, self._context.now_s + 2 * WARM_UP_INTERVALS * mote.interval_s)
+            return isolated
+        if not (deaf or (isolated and self._is_shown_isolated(mote))):
+            return False
+        self._cut_off.add(mote.id)
+        self._touch_links_of(mote.id)
+        return True
+
+    def _is_troubled(self, link: Link) -> bool:
+        return link.state != "up" or bool(self._findings.on_link(*link.ends, HEALTH_KINDS))
+
+    def _is_shown_isolated(self, mote: Mote) -> bool:
+        """Whether the mote is known to be alive, and it is not just that its neighbours have died."""
+        links = self._network.links_of(mote.id).values()
+        if mote.state != "online" or self._findings.is_awaited(mote.id):
+            return False
+        if any(link.state == "failing" and link.noticed_by != mote.id for link in links):
+            return False
+        return any(self._trouble(*link.ends) for link in links)
+
+    def _touch_links_of(self, mote_id: str) -> None:
+        for peer_id in self._network.links_of(mote_id):
+            self._links_touched[pair_of(mote_id, peer_id)] = None
+
+    def _review_link(self, a: str, b: str) -> None:
+        covered = a in self._cut_off or b in self._cut_off
+        self._book.set(("link_failing", a, b), None if covered else self._trouble(a, b))
+        found = {finding.kind: finding for finding in self._findings.on_link(a, b, _OTHER_LINK_KINDS)}
+        for kind in _OTHER_LINK_KINDS:
+            facts = describe(found[kind], self._roster.title_of) if kind in found else None
+            self._book.set((alert_kind_of(kind), a, b), facts)
+
+    def _trouble(self, a: str, b: str) -> Facts | None:
+        """The worst that is confirmed about a link's health."""
+        link = self._network.links_of(a).get(b)
+        if link is not None and link.state == "down":
+            text = f"The link between {self._roster.title_of(a)} and {self._roster.title_of(b)} is down."
+            severity: Severity = "info" if link.typical_pdr < WEAK_LINK_PDR else "warning"
+            return Facts(severity, text, cause="down", expected=round(link.typical_pdr, 2))
+        confirmed = [f for f in self._findings.on_link(a, b, HEALTH_KINDS) if not f.witnesses]
+        worst = min(confirmed, key=lambda finding: HEALTH_KINDS.index(finding.kind), default=None)
+        return describe(worst, self._roster.title_of) if worst else None

@@ -1,0 +1,229 @@
+"""Tells a dead mote from one that sleeps, or is cut off by an outage or a silent relay."""
+
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable
+
+from motewatch.core.context import Context
+from motewatch.core.deadlines import Deadlines
+from motewatch.core.motes import Mote, Roster
+
+OUTAGE = "*"
+"""The `cover` of motes that fell silent together; any other cover is the id of a relay."""
+
+OUTAGE_SHARE = 0.3
+OUTAGE_MIN_MOTES = 3
+FREEZE_SHARE = 0.75
+RELAY_DELAY_INTERVALS = 2
+MAX_HOPS = 32
+
+
+class Liveness:
+    """A mote is first late, which shows nowhere, and then judged with all that are late at the same time.
+
+    `on_change(mote)` is called when its state or cover changes through silence.
+    """
+
+    def __init__(self, context: Context, roster: Roster, on_change: Callable[[Mote], None]) -> None:
+        self.covered: defaultdict[str, set[str]] = defaultdict(set)
+        self._context = context
+        self._settings = context.settings.alerts
+        self._motes = roster.motes
+        self._on_change = on_change
+        self._deadlines: Deadlines[str] = Deadlines()
+        self._give_up_s: dict[str, float] = {}
+        self._live, self._late = _Census(), _Census()
+        self._just_lost: OrderedDict[str, float] = OrderedDict()
+        self._reprieved: set[str] = set()
+        for mote in self._motes.values():
+            if mote.state != "offline":
+                self._live.add(mote)
+            if mote.cover is not None:
+                self.covered[mote.cover].add(mote.id)
+        self._outage_size = len(self.covered[OUTAGE])
+
+    def heard(self, mote: Mote) -> None:
+        """Note a report."""
+        mote.last_seen_s = self._context.now_s
+        mote.state = "online"
+        if mote.cover is not None:
+            self._set_cover(mote, None)
+        self._live.add(mote)
+        self._just_lost.pop(mote.id, None)
+        self._expect(mote)
+
+    def connected(self, mote: Mote) -> None:
+        """Note that a mote has logged in to the broker."""
+        mote.may_restart_count = True
+        if mote.state == "online" and mote.id in self._late:
+            self._expect(mote)
+
+    def disconnected(self, mote: Mote) -> None:
+        """Note a mote's will. That of a relayed mote is about a connection that it no longer uses."""
+        if mote.state != "online" or mote.report.relayed:
+            return
+        due_s = self._context.now_s + self._settings.offline_grace_s
+        if mote.id in self._late:
+            # The broker timed it out. Wait until any mote that fell silent with it is late as well.
+            due_s = max(due_s, mote.last_seen_s + mote.interval_s + self._late_after_s(mote))
+        self._give_up_s[mote.id] = min(due_s, self._give_up_s[mote.id])
+        self._late.add(mote)
+        self._deadlines.set(mote.id, self._give_up_s[mote.id])
+
+    def stop_listening(self) -> None:
+        """Note that no report can arrive, so that nothing is known about the motes."""
+        for mote in self._motes.values():
+            if mote.state == "online":
+                mote.state = "waiting"
+
+    def start_listening(self) -> None:
+        """Begin anew after a time in which no report could arrive."""
+        for mote in self._motes.values():
+            if mote.state != "offline":
+                mote.state = "waiting"
+                self._expect(mote, self._reconnect_s(mote))
+            elif mote.cover is not None:
+                self._judge_again(mote)
+
+    def tick(self) -> None:
+        """Act on the motes that are overdue."""
+        for mote_id in self._deadlines.pop_due(self._context.now_s):
+            mote = self._motes[mote_id]
+            if mote.state == "offline" or mote_id in self._late:
+                self._judge(mote)
+            else:
+                self._late.add(mote)
+                self._deadlines.set(mote_id, self._give_up_s[mote_id])
+
+    def is_responsive(self, mote: Mote) -> bool:
+        """Whether a mote's reports come on time."""
+        return mote.state == "online" and mote.id not in self._late
+
+    def forget(self, mote: Mote) -> None:
+        """Stop following a mote."""
+        self._set_cover(mote, None)
+        self._deadlines.cancel(mote.id)
+        self._live.discard(mote.id)
+        self._late.discard(mote.id)
+        self._reprieved.discard(mote.id)
+        self._just_lost.pop(mote.id, None)
+        self._give_up_s.pop(mote.id, None)
+
+    def _expect(self, mote: Mote, extra_s: float = 0) -> None:
+        start_s = self._context.now_s + extra_s
+        late_s = start_s + self._late_after_s(mote)
+        delay_s = RELAY_DELAY_INTERVALS * mote.interval_s if mote.report.relayed else 0
+        self._late.discard(mote.id)
+        self._reprieved.discard(mote.id)
+        self._give_up_s[mote.id] = max(late_s, start_s + delay_s + self._patience_s(mote))
+        self._deadlines.set(mote.id, late_s)
+
+    def _late_after_s(self, mote: Mote) -> float:
+        delay = RELAY_DELAY_INTERVALS if mote.report.relayed and mote.report.sleeps else 0
+        return (1.1 + delay) * mote.interval_s + 1
+
+    def _patience_s(self, mote: Mote) -> float:
+        return self._settings.missed_reports * mote.interval_s + self._settings.offline_grace_s + 1e-3
+
+    def _reconnect_s(self, mote: Mote) -> float:
+        return min(self._settings.reconnect_grace_s, 10 + 5 * mote.interval_s)
+
+    def _judge(self, mote: Mote) -> None:
+        cover = self._silent_relay_of(mote) if mote.report.relayed else self._outage_around(mote)
+        keep = mote.state != "offline" and cover is not None and self._keeps_its_role(mote, cover)
+        worse = mote.cover is not None and (cover is None or (mote.state != "offline" and not keep))
+        if worse and mote.id not in self._reprieved:
+            # Motes come back one by one after an outage, so what excused this one holds a little longer.
+            self._reprieved.add(mote.id)
+        else:
+            self._reprieved.discard(mote.id)
+            self._pass_verdict(mote, cover, keep)
+        if mote.cover is not None:
+            self._judge_again(mote)
+
+    def _judge_again(self, mote: Mote) -> None:
+        extra_s = self._reconnect_s(mote) if mote.cover == OUTAGE else 0
+        self._deadlines.set(mote.id, self._context.now_s + self._patience_s(mote) + extra_s)
+
+    def _pass_verdict(self, mote: Mote, cover: str | None, keep: bool) -> None:
+        before = (mote.state, mote.cover)
+        if not keep and mote.state != "offline":
+            self._live.discard(mote.id)
+            self._late.discard(mote.id)
+            if not mote.report.relayed:
+                self._just_lost[mote.id] = self._context.now_s + self._patience_s(mote)
+        mote.state = "unreachable" if keep else "offline"
+        self._set_cover(mote, cover)
+        if (mote.state, mote.cover) != before:
+            self._on_change(mote)
+
+    def _keeps_its_role(self, mote: Mote, cover: str) -> bool:
+        if len(self._late) >= FREEZE_SHARE * len(self._live):
+            return True
+        return cover != OUTAGE and (mote.cover is None or self._motes[cover].state != "offline")
+
+    def _silent_relay_of(self, mote: Mote) -> str | None:
+        """The silent mote nearest the gateway on this one's way there, else the outage that it is part of."""
+        way: list[str | None] = []
+        step: Mote | None = mote
+        while step is not None and step.report.relayed and len(way) < MAX_HOPS:
+            way.append(step.report.parent)
+            step = self._motes.get(step.report.parent or "")
+        if mote.id in way:
+            way = []
+        for relay_id in (mote.report.via, *reversed(way)):
+            relay = self._motes.get(relay_id or "")
+            silent = relay is not None and (relay.id in self._late or relay.state == "offline")
+            if relay is not None and silent and relay is not mote and relay.cover != mote.id:
+                return relay.cover if relay.cover == OUTAGE and relay.state == "offline" else relay.id
+        return None
+
+    def _outage_around(self, mote: Mote) -> str | None:
+        members = self.covered[OUTAGE]
+        if mote.id in members:
+            return OUTAGE if len(members) >= max(2, OUTAGE_SHARE * self._outage_size) else None
+        while self._just_lost and next(iter(self._just_lost.values())) < self._context.now_s:
+            self._just_lost.popitem(last=False)
+        silent = self._late.direct + len(self._just_lost)
+        everyone = self._live.direct + len(self._just_lost)
+        if silent < max(2, min(everyone, OUTAGE_MIN_MOTES), OUTAGE_SHARE * everyone):
+            return None
+        if not members:
+            self._open_outage()
+        return OUTAGE
+
+    def _open_outage(self) -> None:
+        self._outage_size = 0
+        for mote_id in self._just_lost:
+            mote = self._motes[mote_id]
+            self._pass_verdict(mote, OUTAGE, keep=False)
+            self._judge_again(mote)
+
+    def _set_cover(self, mote: Mote, cover: str | None) -> None:
+        if mote.cover is not None:
+            self.covered[mote.cover].discard(mote.id)
+        mote.cover = cover
+        if cover is not None:
+            self.covered[cover].add(mote.id)
+        self._outage_size = max(self._outage_size, len(self.covered[OUTAGE]))
+
+
+class _Census:
+    """A set of motes that knows how many of them have their own connection to the broker."""
+
+    def __init__(self) -> None:
+        self.direct = 0
+        self._is_direct: dict[str, bool] = {}
+
+    def __contains__(self, mote_id: str) -> bool:
+        return mote_id in self._is_direct
+
+    def __len__(self) -> int:
+        return len(self._is_direct)
+
+    def add(self, mote: Mote) -> None:
+        is_direct = not mote.report.relayed
+        self.direct += is_direct - self._is_direct.get(mote.id, False)
+        self._is_direct[mote.id] = is_direct
+
+    def discard(self, mote_id: str) -> None:
+        self.direct -= self._is_direct.pop(mote_id, False)

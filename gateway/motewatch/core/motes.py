@@ -1,0 +1,163 @@
+"""The motes that have reported, and what the user has said about them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from heapq import nsmallest
+from typing import Literal
+
+from motewatch.core.battery import WINDOW, Battery
+from motewatch.core.context import Context
+from motewatch.core.records import Record, Sample, Saved
+from motewatch.messages import BadMessageError, Report
+
+Heard = dict[str, tuple[float, float | None]]
+"""Delivery ratio and RSSI, by sender."""
+
+WARM_UP_INTERVALS = 3
+NAMES_IN_TEXT = 5
+
+
+@dataclass(slots=True)
+class Mote:
+    """`report` is the newest one, less its neighbours. `cover` names what explains the mote's silence."""
+
+    id: str
+    report: Report
+    heard: Heard = field(default_factory=dict)
+    battery: Battery = field(default_factory=Battery)
+    state: Literal["online", "waiting", "unreachable", "offline"] = "online"
+    cover: str | None = None
+    last_seen_s: float = -math.inf
+    warm_from_s: float = -math.inf
+    next_sample_s: float = -math.inf
+    last_refused: tuple[int, int] | None = None
+    may_restart_count: bool = False
+
+    @property
+    def interval_s(self) -> float:
+        """The time between its reports."""
+        return self.report.interval_s
+
+
+@dataclass(slots=True)
+class Label:
+    """A mote's name and place on the map."""
+
+    name: str | None = None
+    position: tuple[float, float] | None = None
+
+
+class Roster:
+    """Every mote of the site."""
+
+    def __init__(self, context: Context, saved: Saved) -> None:
+        self._context = context
+        self.motes = {key: self._restore(key, record) for key, record in saved["motes"].items()}
+        self.labels = {
+            key: Label(record["name"], record["position"] and tuple(record["position"]))
+            for key, record in saved["labels"].items()
+        }
+        self.enrolled: dict[str, str | None] = {}
+        self.revoked: frozenset[str] = frozenset()
+        context.journal.register("motes", self._mote_record, self.motes.keys)
+        context.journal.register("labels", self._label_record, self.labels.keys)
+
+    def __contains__(self, mote_id: str) -> bool:
+        return mote_id in self.motes or mote_id in self.enrolled
+
+    def admit(self, mote_id: str, report: Report) -> Mote:
+        """The sender of a report, added if new. Raises `BadMessageError` if the report is not to be used."""
+        mote = self.motes.get(mote_id)
+        if mote is not None:
+            self._check_order(mote, report)
+            return mote
+        if len(self.motes) >= self._context.settings.limits.max_motes and mote_id not in self.enrolled:
+            raise BadMessageError("too_many_motes")
+        mote = self.motes[mote_id] = Mote(mote_id, report)
+        self._context.journal.mark("motes", mote_id)
+        return mote
+
+    def update(self, mote: Mote, report: Report) -> None:
+        """Take a mote's news about itself and its neighbours."""
+        now_s = self._context.now_s
+        if report.boot != mote.report.boot or mote.state == "offline":
+            # It takes a few beacons until the mote and its neighbours have found each other again.
+            mote.warm_from_s = now_s + WARM_UP_INTERVALS * report.interval_s
+        mote.heard = {n["id"]: (n["pdr"], n.get("rssi")) for n in report.neighbors if n["id"] != mote.id}
+        report.neighbors = []
+        mote.report = report
+        mote.last_refused = None
+        mote.may_restart_count = False
+        if now_s >= mote.next_sample_s:
+            mote.next_sample_s = now_s + self._context.settings.history.sample_s
+            sample = Sample(mote.id, self._context.wall_s, report.battery_pct, report.battery_mv, mote.heard)
+            self._context.journal.add_sample(sample)
+
+    def label(self, mote_id: str) -> Label:
+        """A mote's label, to be changed."""
+        self._context.journal.mark("labels", mote_id, urgent=True)
+        return self.labels.setdefault(mote_id, Label())
+
+    def name_of(self, mote_id: str) -> str | None:
+        """The name that the user gave a mote, on the page or when enrolling it."""
+        label = self.labels.get(mote_id)
+        return (label.name if label else None) or self.enrolled.get(mote_id)
+
+    def title_of(self, mote_id: str) -> str:
+        """A mote as a sentence names it."""
+        return self.name_of(mote_id) or mote_id
+
+    def titles_of(self, mote_ids: Iterable[str]) -> str:
+        """Motes as a sentence lists them."""
+        ids = list(mote_ids)
+        titles = ", ".join(map(self.title_of, nsmallest(NAMES_IN_TEXT, ids)))
+        return titles if len(ids) <= NAMES_IN_TEXT else f"{titles} and {len(ids) - NAMES_IN_TEXT} more"
+
+    def forget(self, mote_id: str) -> None:
+        """Remove a mote, its label and its history."""
+        self.motes.pop(mote_id, None)
+        self.labels.pop(mote_id, None)
+        self._context.journal.mark("motes", mote_id, urgent=True)
+        self._context.journal.mark("labels", mote_id)
+        self._context.journal.forget_history(mote_id)
+
+    def _check_order(self, mote: Mote, report: Report) -> None:
+        if report.seq is None or mote.report.seq is None:
+            return
+        number, newest = (report.boot, report.seq), (mote.report.boot, mote.report.seq)
+        if number > newest or (mote.may_restart_count and number != newest):
+            return
+        # A mote that has lost its counters shows as rising old numbers while no new ones come.
+        rising = mote.last_refused is not None and number > mote.last_refused
+        if rising and number != newest and self._context.now_s - mote.last_seen_s > 1.5 * mote.interval_s:
+            return
+        mote.last_refused = number
+        raise BadMessageError("duplicate" if number == newest else "late")
+
+    def _mote_record(self, mote_id: str) -> Record | None:
+        mote = self.motes.get(mote_id)
+        if mote is None:
+            return None
+        return {
+            "report": mote.report.model_dump(exclude_defaults=True),
+            "battery": [mote.battery.smoothed_pct, mote.battery.planned_pct],
+            "offline": mote.state == "offline",
+            "cover": mote.cover,
+            "last_seen_at": mote.last_seen_s + self._context.wall_offset_s,
+        }
+
+    def _restore(self, mote_id: str, record: Record) -> Mote:
+        smoothed_pct, planned_pct = record["battery"]
+        return Mote(
+            mote_id,
+            Report.model_validate(record["report"]),
+            battery=Battery(smoothed_pct, planned_pct, (smoothed_pct,) * WINDOW),
+            state="offline" if record["offline"] else "waiting",
+            cover=record["cover"],
+            last_seen_s=min(record["last_seen_at"] - self._context.wall_offset_s, self._context.now_s),
+        )
+
+    def _label_record(self, mote_id: str) -> Record | None:
+        label = self.labels.get(mote_id)
+        return {"name": label.name, "position": label.position} if label else None

@@ -1,0 +1,256 @@
+"""The links between motes, and the planning graph that they form."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from statistics import median
+from typing import Literal
+
+import networkx as nx
+
+from motewatch.core.battery import MAINS_WEIGHT, is_a_step, weight_of
+from motewatch.core.context import Context
+from motewatch.core.motes import Mote, Roster
+from motewatch.core.records import Record, Saved
+
+Pair = tuple[str, str]
+
+MAX_DOWN_LINKS = 64
+TYPICAL_SMOOTHING = 0.05
+QUALITY_SMOOTHING = 0.25
+QUALITY_STEP = 0.1
+
+
+def pair_of(a: str, b: str) -> Pair:
+    """The ends of a link, in order."""
+    return (a, b) if a < b else (b, a)
+
+
+@dataclass(slots=True)
+class Link:
+    """A link that is planned (`up`, `failing`) or was (`down`).
+
+    It is `failing` from the report of one end, `noticed_by`, until the other end shows that it is alive.
+    """
+
+    ends: Pair
+    typical_pdr: float
+    state: Literal["up", "failing", "down"] = "up"
+    quality: float = 0
+    smoothed_quality: float = 0
+    noticed_by: str | None = None
+    failures: int = 0
+    failed_s: float = -math.inf
+    good_since_s: float | None = None
+
+
+class Network:
+    """Keeps `graph` in step with the reports. `on_change(link)` is called when a link changes state or goes.
+
+    `version` counts changes to the graph's motes and links, and `discovered` the new links among them.
+    """
+
+    def __init__(
+        self, context: Context, roster: Roster, saved: Saved, on_change: Callable[[Link], None]
+    ) -> None:
+        self.graph = nx.Graph()
+        self.links: defaultdict[str, dict[str, Link]] = defaultdict(dict)
+        self.version = 0
+        self.discovered = 0
+        self.weights_outdated = True
+        self.typical_pct: float = saved["site"].get("plan", {}).get("typical_pct", 100)
+        self._context = context
+        self._motes = roster.motes
+        self._on_change = on_change
+        settings = context.settings.links
+        min_rssi = -math.inf if settings.min_rssi is None else settings.min_rssi
+        self._to_enter = (settings.min_pdr, min_rssi)
+        stay_pdr = max(settings.min_pdr - settings.hysteresis - 1e-9, 1e-9)
+        self._to_stay = (stay_pdr, min_rssi - settings.rssi_hysteresis)
+        self._restore(saved)
+        context.journal.register("links", self._record, lambda: (" ".join(link.ends) for link in self))
+
+    def __iter__(self) -> Iterator[Link]:
+        return (link for a, links in self.links.items() for link in links.values() if link.ends[0] == a)
+
+    def links_of(self, mote_id: str) -> dict[str, Link]:
+        """A mote's links, by peer."""
+        return self.links.get(mote_id, {})
+
+    def capacity_of(self, mote_id: str) -> int:
+        """The most links that a plan may give a mote."""
+        planning = self._context.settings.planning
+        return planning.capacities.get(mote_id, planning.capacity)
+
+    def update(self, mote: Mote) -> None:
+        """Judge a mote's links after its report."""
+        if mote.id not in self.graph:
+            self._add_mote(mote.id)
+        links = self.links[mote.id]
+        for peer_id in mote.heard | links:
+            peer = self._motes.get(peer_id)
+            if peer is None or peer.state == "offline":
+                continue
+            link = links.get(peer_id)
+            if link is None:
+                self._discover(mote, peer)
+            elif link.state == "down":
+                self._recover(link, mote, peer)
+            else:
+                self._follow(link, mote, peer)
+
+    def remove_mote(self, mote_id: str) -> None:
+        """Take a mote and its planned links out of the graph. Links that were already down stay listed."""
+        for link in list(self.links_of(mote_id).values()):
+            if link.state != "down":
+                self.remove_link(link)
+        if mote_id in self.graph:
+            self.graph.remove_node(mote_id)
+            self.version += 1
+
+    def forget(self, mote_id: str) -> None:
+        """Remove a mote with all of its links."""
+        self.remove_mote(mote_id)
+        for link in list(self.links_of(mote_id).values()):
+            self.remove_link(link)
+        self.links.pop(mote_id, None)
+
+    def remove_link(self, link: Link) -> None:
+        """Stop listing a link that is down, or whose mote leaves the graph."""
+        a, b = link.ends
+        del self.links[a][b], self.links[b][a]
+        self._changed(link)
+
+    def refresh_weights(self) -> bool:
+        """Bring the graph's weights up to date, and return whether they may have changed."""
+        if not self.weights_outdated:
+            return False
+        self.weights_outdated = False
+        motes = [self._motes[mote_id] for mote_id in self.graph]
+        known = [
+            m.battery.planned_pct for m in motes if m.battery.planned_pct is not None and not m.report.mains
+        ]
+        if known and is_a_step(self.typical_pct, median(known)):
+            self.typical_pct = median(known)
+        for mote, attributes in zip(motes, self.graph.nodes.values(), strict=True):
+            attributes["weight"] = self._weight(mote)
+        return True
+
+    def _weight(self, mote: Mote) -> float:
+        if mote.report.mains:
+            return MAINS_WEIGHT
+        charge_pct = mote.battery.planned_pct
+        return round(weight_of(self.typical_pct if charge_pct is None else charge_pct), 4)
+
+    def _add_mote(self, mote_id: str) -> None:
+        self.graph.add_node(mote_id, weight=self._weight(self._motes[mote_id]))
+        if mote_id in self._context.settings.planning.capacities:
+            self.graph.nodes[mote_id]["capacity"] = self.capacity_of(mote_id)
+        self.weights_outdated = True
+        self.version += 1
+
+    def _discover(self, mote: Mote, peer: Mote) -> None:
+        if ratios := _ratios(mote, peer, *self._to_enter):
+            link = Link(pair_of(mote.id, peer.id), typical_pdr=min(ratios))
+            self.links[mote.id][peer.id] = self.links[peer.id][mote.id] = link
+            self.discovered += 1
+            self._plan(link, ratios)
+
+    def _follow(self, link: Link, mote: Mote, peer: Mote) -> None:
+        if ratios := _ratios(mote, peer, *self._to_stay):
+            self._follow_quality(link, ratios[0] * ratios[1])
+            link.typical_pdr += TYPICAL_SMOOTHING * (min(ratios) - link.typical_pdr)
+            if link.state == "failing":
+                link.state = "up"
+                self._on_change(link)
+        elif link.state == "up":
+            link.state, link.noticed_by = "failing", mote.id
+            self._on_change(link)
+        elif link.noticed_by != mote.id and self._context.now_s >= max(mote.warm_from_s, peer.warm_from_s):
+            self._fail(link)
+
+    def _follow_quality(self, link: Link, quality: float) -> None:
+        # Quality picks routes and the links of a degraded plan, so it moves in steps larger than noise.
+        link.smoothed_quality += QUALITY_SMOOTHING * (quality - link.smoothed_quality)
+        if abs(link.smoothed_quality - link.quality) > QUALITY_STEP:
+            self._set_edge(link, link.smoothed_quality)
+            self._context.journal.mark("links", " ".join(link.ends))
+
+    def _set_edge(self, link: Link, quality: float) -> None:
+        link.quality = link.smoothed_quality = round(quality, 4)
+        self.graph.add_edge(*link.ends, quality=link.quality)
+
+    def _fail(self, link: Link) -> None:
+        now_s = self._context.now_s
+        flapping = now_s - link.failed_s < self._context.settings.links.flap_memory_s
+        link.failures = link.failures + 1 if flapping else 1
+        link.state, link.failed_s, link.good_since_s = "down", now_s, None
+        self.graph.remove_edge(*link.ends)
+        self.version += 1
+        self._changed(link)
+        for end in link.ends:
+            down = [other for other in self.links[end].values() if other.state == "down"]
+            if len(down) > MAX_DOWN_LINKS:
+                self.remove_link(min(down, key=lambda other: other.failed_s))
+
+    def _recover(self, link: Link, mote: Mote, peer: Mote) -> None:
+        ratios = _ratios(mote, peer, *self._to_enter)
+        if not ratios:
+            link.good_since_s = None
+            return
+        if link.good_since_s is None:
+            link.good_since_s = self._context.now_s
+        doubling_s = 2 ** min(link.failures, 20) * max(mote.interval_s, peer.interval_s)
+        hold_s = min(doubling_s, self._context.settings.links.flap_memory_s / 2) if link.failures > 1 else 0
+        if self._context.now_s - link.good_since_s >= hold_s:
+            self._plan(link, ratios)
+
+    def _plan(self, link: Link, ratios: tuple[float, float]) -> None:
+        link.state = "up"
+        self._set_edge(link, ratios[0] * ratios[1])
+        self.version += 1
+        self._changed(link)
+
+    def _changed(self, link: Link) -> None:
+        self._context.journal.mark("links", " ".join(link.ends))
+        self._on_change(link)
+
+    def _record(self, key: str) -> Record | None:
+        a, b = key.split()
+        link = self.links_of(a).get(b)
+        if link is None:
+            return None
+        heard = [self._motes[a].heard.get(b), self._motes[b].heard.get(a)]
+        return {
+            "down": link.state == "down",
+            "typical_pdr": round(link.typical_pdr, 3),
+            "quality": link.quality,
+            "heard": heard,
+        }
+
+    def _restore(self, saved: Saved) -> None:
+        for mote in self._motes.values():
+            if mote.state != "offline":
+                self._add_mote(mote.id)
+        for key, record in saved["links"].items():
+            a, b = key.split()
+            link = Link((a, b), record["typical_pdr"], "down" if record["down"] else "up")
+            self.links[a][b] = self.links[b][a] = link
+            for (end, peer_id), heard in zip(((a, b), (b, a)), record["heard"], strict=True):
+                if heard is not None:
+                    self._motes[end].heard[peer_id] = tuple(heard)
+            if link.state == "up":
+                self._set_edge(link, record["quality"])
+        self.refresh_weights()
+
+
+def _ratios(mote: Mote, peer: Mote, min_pdr: float, min_rssi: float) -> tuple[float, float] | None:
+    """The delivery ratios of both directions, if both meet the limits."""
+    inward, outward = mote.heard.get(peer.id), peer.heard.get(mote.id)
+    if inward is None or outward is None:
+        return None
+    for pdr, rssi in (inward, outward):
+        if pdr < min_pdr or (rssi is not None and rssi < min_rssi):
+            return None
+    return inward[0], outward[0]

@@ -1,0 +1,168 @@
+"""The alerts about the site as a whole."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from heapq import nsmallest
+
+import networkx as nx
+
+from motewatch.core.alert_book import AlertBook, Facts
+from motewatch.core.context import Context
+from motewatch.core.deadlines import Deadlines
+from motewatch.core.diagnosis import MAX_LISTED
+from motewatch.core.liveness import OUTAGE, Liveness
+from motewatch.core.motes import Roster
+from motewatch.core.planning import Planning
+from motewatch.core.view import Severity
+from motewatch.relay import Relay
+
+BROKER_GRACE_S = 10
+RELAY_KINDS = ("relay_drops", "relay_forged")
+
+
+class SiteChecks:
+    """Runs once a second. What would take a walk over all motes is looked at only after a change."""
+
+    def __init__(
+        self,
+        context: Context,
+        roster: Roster,
+        graph: nx.Graph,
+        liveness: Liveness,
+        planning: Planning,
+        relay: Relay,
+        book: AlertBook,
+    ) -> None:
+        self.broker_trouble = ""
+        self.shape_changed = True
+        self._context = context
+        self._roster = roster
+        self._graph = graph
+        self._liveness = liveness
+        self._planning = planning
+        self._relay = relay
+        self._book = book
+        self._lasting: dict[str, tuple[float, Facts]] = {}
+        self._first_reports: Deadlines[str] = Deadlines()
+        self._never_seen: set[str] | None = None
+        self._outage_size = -1
+        self._relay_keys = {key for key in book.all_keys() if key[0] in RELAY_KINDS}
+
+    def expect(self, mote_ids: Collection[str]) -> None:
+        """Wait for the first reports of these enrolled motes."""
+        resumed = self._never_seen is None and ("never_seen", "", "") in self._book
+        wait_s = 0 if resumed else self._context.settings.alerts.never_seen_s
+        self._never_seen = self._never_seen or set()
+        for mote_id in mote_ids:
+            self._first_reports.set(mote_id, self._context.now_s + wait_s)
+        self.shape_changed = True
+
+    def tick(self) -> None:
+        """Open and clear what is due."""
+        self._check_broker()
+        self._check_planner()
+        self._check_relays()
+        if self._context.broker_connected:
+            self._check_outage()
+            self._check_enrolled()
+        if self.shape_changed:
+            self.shape_changed = False
+            self._hold("network_split", self._split(), self._context.settings.alerts.settle_s)
+            self._hold("mixed_channels", self._channels(), self._context.settings.alerts.settle_s)
+        for kind, (due_s, facts) in self._lasting.items():
+            if self._context.now_s >= due_s or (kind, "", "") in self._book:
+                self._set(kind, facts)
+
+    def check_storage(self) -> None:
+        """Say whether writes fail."""
+        error = self._context.journal.error
+        text = f"Nothing can be saved, so motes keep their alerts and send them again: {error}"
+        self._set("storage", Facts("critical", text) if error else None)
+
+    def _set(self, kind: str, facts: Facts | None) -> None:
+        self._book.set((kind, "", ""), facts)
+
+    def _hold(self, kind: str, facts: Facts | None, hold_s: float) -> None:
+        """Open an alert once its cause has lasted `hold_s`."""
+        if facts is None:
+            self._lasting.pop(kind, None)
+            self._set(kind, None)
+        else:
+            due_s, _ = self._lasting.get(kind, (math.inf, None))
+            self._lasting[kind] = (min(due_s, self._context.now_s + hold_s), facts)
+
+    def _about(self, severity: Severity, text: str, mote_ids: Collection[str]) -> Facts:
+        listed = tuple(nsmallest(MAX_LISTED, mote_ids))
+        return Facts(severity, f"{text}: {self._roster.titles_of(mote_ids)}.", listed, observed=len(mote_ids))
+
+    def _check_broker(self) -> None:
+        reason = f" ({self.broker_trouble})" if self.broker_trouble else ""
+        facts = Facts("critical", f"The gateway cannot reach the broker{reason}. Motes keep their roles.")
+        self._hold("broker_down", None if self._context.broker_connected else facts, BROKER_GRACE_S)
+
+    def _check_planner(self) -> None:
+        plan = self._planning.view()
+        advice = plan.advice if plan else None
+        self._set("capacity", Facts("warning", advice) if advice else None)
+        facts = None
+        if self._planning.error:
+            facts = Facts(
+                "critical", f"No valid plan was made, so the last one stays: {self._planning.error}"
+            )
+        elif error := self._planning.schedule.error:
+            facts = Facts("warning", f"The search for lighter plans keeps failing: {error}")
+        self._set("planner", facts)
+
+    def _check_relays(self) -> None:
+        problems = {(kind, mote_id, ""): text for (kind, mote_id), text in self._relay.problems().items()}
+        for key in sorted(self._relay_keys - problems.keys()):
+            self._book.set(key, None)
+        for key, text in problems.items():
+            self._book.set(key, Facts("critical" if key[0] == "relay_forged" else "warning", text))
+        self._relay_keys = set(problems)
+
+    def _check_outage(self) -> None:
+        silent = self._liveness.covered[OUTAGE]
+        if len(silent) != self._outage_size or self.shape_changed:
+            self._outage_size = len(silent)
+            text = "Motes fell silent together; check the access point and its way to the broker"
+            self._set("outage", self._about("critical", text, silent) if silent else None)
+
+    def _check_enrolled(self) -> None:
+        overdue = list(self._first_reports.pop_due(self._context.now_s))
+        if self._never_seen is None or not (overdue or self.shape_changed):
+            return
+        roster = self._roster
+        candidates = self._never_seen.union(overdue)
+        self._never_seen = {m for m in candidates if m in roster.enrolled and m not in roster.motes}
+        text = "Enrolled but never seen; check power, Wi-Fi settings and the serial log"
+        self._set("never_seen", self._about("warning", text, self._never_seen) if self._never_seen else None)
+
+    def _split(self) -> Facts | None:
+        pieces = [piece for piece in nx.connected_components(self._graph) if not self._is_told_apart(piece)]
+        if len(pieces) < 2:
+            return None
+        pieces.remove(max(pieces, key=len))
+        text = f"The network is in {len(pieces) + 1} pieces; not linked to the largest"
+        return self._about("warning", text, set().union(*pieces))
+
+    def _is_told_apart(self, piece: set[str]) -> bool:
+        """Whether a piece is a lone mote that has an alert of its own for being so."""
+        kinds = ("mote_isolated", "deaf")
+        return len(piece) == 1 and any((kind, min(piece), "") in self._book for kind in kinds)
+
+    def _channels(self) -> Facts | None:
+        by_channel: defaultdict[int, list[str]] = defaultdict(list)
+        for mote in self._roster.motes.values():
+            if mote.report.channel is not None and mote.state != "offline":
+                by_channel[mote.report.channel].append(mote.id)
+        if len(by_channel) < 2:
+            return None
+        usual = max(by_channel, key=lambda channel: len(by_channel[channel]))
+        del by_channel[usual]
+        text = (
+            "Motes on different channels cannot hear each other; put all access points on one. "
+            f"Most are on channel {usual}, but these on {', '.join(map(str, sorted(by_channel)))}"
+        )
+        return self._about("warning", text, [m for mote_ids in by_channel.values() for m in mote_ids])

@@ -1,0 +1,113 @@
+"""The parts of the core, wired together."""
+
+from collections.abc import Collection
+
+from motewatch.core.alert_book import AlertBook
+from motewatch.core.context import Context
+from motewatch.core.diagnosis import Diagnosis
+from motewatch.core.findings import Findings
+from motewatch.core.gate import Gate
+from motewatch.core.liveness import OUTAGE, Liveness
+from motewatch.core.motes import Mote, Roster
+from motewatch.core.network import Link, Network
+from motewatch.core.planning import Planning
+from motewatch.core.records import Saved
+from motewatch.core.rollout import Rollout
+from motewatch.core.site_checks import SiteChecks
+from motewatch.messages import Report
+from motewatch.relay import Relay
+from mwccvc import Result
+
+PIN_INTERVALS = 10
+
+
+class SiteState:
+    """All that the gateway knows, and what a change in one part means for the others."""
+
+    def __init__(self, context: Context, relay: Relay, saved: Saved) -> None:
+        self.context = context
+        self.relay = relay
+        self.gate = Gate(context)
+        self.book = AlertBook(context, saved)
+        self.roster = roster = Roster(context, saved)
+        self.network = network = Network(context, roster, saved, self._on_link)
+        self.liveness = liveness = Liveness(context, roster, self._on_silence)
+        self.findings = Findings(context, roster, saved, lambda found: self.diagnosis.touch_finding(found))
+        self.diagnosis: Diagnosis = Diagnosis(context, roster, network, liveness, self.findings, self.book)
+        self.rollout = Rollout(context, roster, network, liveness, relay, self._on_release)
+        self.planning = Planning(context, network, relay, self._on_plan)
+        self.checks = SiteChecks(context, roster, network.graph, liveness, self.planning, relay, self.book)
+        roles = self.rollout.restore(saved)
+        if "plan" in saved["site"]:
+            self.planning.restore(saved["site"]["plan"], roles)
+        if any(mote_id not in self.rollout.postings for mote_id in network.graph):
+            self.planning.network_changed()
+
+    def take_report(self, mote: Mote, report: Report) -> None:
+        """Pass an admitted report through every part."""
+        before, cover, version = mote.report, mote.cover, self.network.version
+        if mote.state == "offline" or cover is not None:
+            self._touch_absence(mote)
+        self.roster.update(mote, report)
+        self.liveness.heard(mote)
+        if mote.battery.add(report.battery_pct) or report.mains != before.mains:
+            self.planning.weights_changed()
+            self.context.journal.mark("motes", mote.id)
+        self.network.update(mote)
+        if _manner(report) != _manner(before):
+            self.context.journal.mark("motes", mote.id)
+            self.checks.shape_changed |= report.channel != before.channel
+        if self.network.version != version or (report.relayed, report.uplink) != (
+            before.relayed,
+            before.uplink,
+        ):
+            self.planning.network_changed()
+        self.rollout.on_report(mote)
+        self.findings.on_report(mote)
+        self.diagnosis.on_battery(mote)
+
+    def forget(self, mote_id: str) -> None:
+        """Remove every trace of a mote."""
+        self.findings.forget(mote_id)
+        self.network.forget(mote_id)
+        if mote := self.roster.motes.get(mote_id):
+            self._touch_absence(mote)
+            self.liveness.forget(mote)
+            self.planning.network_changed()
+        self.rollout.forget(mote_id)
+        self.roster.forget(mote_id)
+        self.relay.forget(mote_id)
+        self.book.forget(mote_id)
+        self.checks.expect([mote_id] if mote_id in self.roster.enrolled else [])
+
+    def _touch_absence(self, mote: Mote) -> None:
+        self.context.journal.mark("motes", mote.id, urgent=True)
+        self.diagnosis.touch_mote(mote.id)
+        if mote.cover is not None and mote.cover != OUTAGE:
+            self.diagnosis.touch_mote(mote.cover)
+
+    def _on_silence(self, mote: Mote) -> None:
+        self._touch_absence(mote)
+        if mote.state == "offline" and mote.id in self.network.graph:
+            self.network.remove_mote(mote.id)
+            self.planning.network_changed()
+
+    def _on_link(self, link: Link) -> None:
+        self.diagnosis.on_link(link)
+        if link.state == "down":
+            for end in link.ends:
+                self.planning.pin(end, PIN_INTERVALS * self.roster.motes[end].interval_s)
+
+    def _on_plan(self, plan: Result) -> None:
+        self.rollout.apply(plan)
+        self.checks.shape_changed = True
+
+    def _on_release(self, mote_id: str, peer_ids: Collection[str]) -> None:
+        for peer_id in sorted(peer_ids):
+            for finding in self.findings.of(mote_id, peer_id):
+                self.findings.let_lapse(finding)
+
+
+def _manner(report: Report) -> tuple[object, ...]:
+    """What is worth a write when it changes."""
+    return (report.boot, report.interval_s, report.channel, report.relayed, report.uplink, report.sleeps)
