@@ -31,7 +31,7 @@ _POLL_S = 0.1
 _STORE_CHECK_S = 2
 _MAX_BACKOFF_S = 30
 _CLIENT_ID = re.compile(r"mw[0-9a-f]{20}")
-_LOG_LINE = re.compile(r"(?:\[\d+\] )?(?:\[(?P<level>[A-Z]{3})\] )?(?P<text>.*)")
+_LOG_LINE = re.compile(r"(?:\[\d+\] )?(?:\[(?P<level>[A-Z]{3})\] ?)?(?P<text>.*)")
 
 
 def find_nats_server() -> str:

@@ -16,7 +16,8 @@ from motewatch.broker.connection import KEEPALIVE_S, Connection
 
 log = logging.getLogger(__name__)
 
-MAX_OUTBOX = 50_000
+MAX_OUTBOX = 40_000
+MAX_UNACKNOWLEDGED = 60_000
 MAX_RECONNECT_DELAY_S = 8
 OnMessage = Callable[[str, bytes, bool], None]
 """Takes topic, payload, and whether the message was a retained one."""
@@ -56,7 +57,7 @@ class MqttLink:
         client.reconnect_delay_set(1, MAX_RECONNECT_DELAY_S)
         # With a limit on messages in flight, paho walks its whole queue at every acknowledgement.
         client.max_inflight_messages = 0
-        client.max_queued_messages = MAX_OUTBOX
+        client.max_queued_messages = MAX_UNACKNOWLEDGED
         # An exception in a callback would end paho's thread while it still claims to be connected.
         client.suppress_exceptions = True
         client.on_connect = self._handle_connack
@@ -169,11 +170,11 @@ class MqttLink:
 
     def _handle_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
         topic = message.topic
-        try:
-            for topic_filter, callback in self._others:
-                if topic_matches_sub(topic_filter, topic):
-                    callback(topic, message.payload, message.retain)
-        except Exception:
-            log.exception("a subscriber failed on a message on %s", topic)
-        if not self._others or any(topic_matches_sub(name, topic) for name in self._topic_filters):
+        others = [callback for name, callback in self._others if topic_matches_sub(name, topic)]
+        if not others or any(topic_matches_sub(name, topic) for name in self._topic_filters):
             self._on_message(topic, message.payload, message.retain)
+        for callback in others:
+            try:
+                callback(topic, message.payload, message.retain)
+            except Exception:
+                log.exception("a subscriber failed on a message on %s", topic)

@@ -15,7 +15,6 @@ def render_nats_config(table: list[Access], listen: Address, store_dir: Path, st
         "listen": "127.0.0.1:-1",
         "logtime": False,
         "max_payload": MAX_PAYLOAD_BYTES,
-        "max_subscriptions": 256,
         "jetstream": {"store_dir": str(store_dir), "max_file_store": store_bytes},
         "mqtt": {
             "host": listen.host,

@@ -1,9 +1,9 @@
 """Every section of motewatch.toml. Descriptions become the file's comments."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from motewatch.core.settings import CoreSettings
 from motewatch.integrations.settings import HomeAssistantSettings, WebhookSettings
@@ -50,6 +50,16 @@ class BrokerSettings(_Section):
         if url:
             parse_broker_url(url)
         return url or None
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if self.url and self.password and not self.username:
+            raise ValueError("password needs username")
+        if self.url and (self.ca_file or self.cert_file) and not parse_broker_url(self.url).tls:
+            raise ValueError("ca_file and cert_file need a url that starts with mqtts://")
+        return self
 
 
 class MoteSettings(_Section):

@@ -1,0 +1,3 @@
+from tests.gateway.broker.parts import connect, mosquitto
+
+__all__ = ["connect", "mosquitto"]
