@@ -22,10 +22,21 @@ LINK_FIELDS = aliases(
 def find_edge_table(lines: Sequence[str], draft: Draft) -> Table | None:
     notes: list[str] = []
     table = find_table(lines, LINK_FIELDS, lambda found: {"src", "dst"} <= found, notes)
+    if table is None:
+        _refuse_half_a_header(lines)
     if table is None or _header_is_a_link(table):
         return None
     draft.notes += notes
     return table
+
+
+def _refuse_half_a_header(lines: Sequence[str]) -> None:
+    table = find_table(lines, LINK_FIELDS, lambda found: len(found) > 1 and bool(found & {"pdr", "rssi"}), [])
+    if table is not None:
+        missing = " or ".join(name for name in ("src", "dst") if name not in table.columns)
+        raise FileProblem(
+            f"the header has no {missing} column; name the two ends src and dst", table.header.line
+        )
 
 
 def _header_is_a_link(table: Table) -> bool:

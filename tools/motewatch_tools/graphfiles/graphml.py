@@ -5,7 +5,7 @@ from xml.parsers import expat
 from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.network import Draft
 from motewatch_tools.graphfiles.problems import FileProblem, quoted
-from motewatch_tools.graphfiles.records import Record, add_links, add_motes
+from motewatch_tools.graphfiles.records import MAX_RECORDS, Record, add_links, add_motes
 
 _MAX_DEPTH = 100
 _OWNERS = ("graph", "node", "edge")
@@ -13,6 +13,8 @@ _OWNERS = ("graph", "node", "edge")
 
 def read_graphml(text: str, draft: Draft) -> None:
     draft.format_name = "GraphML"
+    if text.count("<") - text.count("</") > MAX_RECORDS:
+        raise FileProblem(f"has more than the limit of {MAX_RECORDS:,} elements; split the network")
     document = _Document(text)
     graphs = document.records["graph"]
     if not graphs:

@@ -1,5 +1,7 @@
 """The JSON formats: node-link, meshviewer and Zigbee2MQTT's network map."""
 
+from collections import defaultdict
+
 from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.json_text import json_document, records_at
 from motewatch_tools.graphfiles.network import Draft, Pair
@@ -71,20 +73,22 @@ def refuse_newer(record: Record, known_version: int) -> None:
 def _read_meshviewer(nodes: list[Record], links: list[Record], draft: Draft) -> None:
     draft.format_name = "meshviewer JSON"
     draft.notes.append("the routing metric TQ stands in for the delivery ratio")
-    radio = [link for link in links if str(link.get("type", "wifi")).lower().startswith("wifi")]
+    radio = [link for link in links if str(link.get("type", "wifi")).strip().lower().startswith("wifi")]
     draft.leave_out("link", "not Wi-Fi (cable or VPN)", len(links) - len(radio))
     forth, back = (
         values.ratios([Cell(link.get(key), link.line) for link in radio], key)
         for key in ("source_tq", "target_tq")
     )
-    best: dict[Pair, float] = {}
+    parallels: dict[Pair, list[tuple[float, float]]] = defaultdict(list)
     for link, forth_tq, back_tq in zip(radio, forth, back, strict=True):
         a, b = (values.mote_id(link.get(end), link.line) for end in ("source", "target"))
-        draft.leave_out("link", "parallel to another; the best figure is used", (a, b) in best)
-        best[a, b] = max(best.get((a, b), 0.0), forth_tq or 0.0)
-        best[b, a] = max(best.get((b, a), 0.0), back_tq or 0.0)
-    for (src, dst), tq in best.items():
-        draft.add_direction(src, dst, tq)
+        tqs = forth_tq or 0.0, back_tq or 0.0
+        parallels[min(a, b), max(a, b)].append(tqs if a < b else tqs[::-1])
+    draft.leave_out("link", "parallel to a better one", len(radio) - len(parallels))
+    for (a, b), candidates in parallels.items():
+        best_forth, best_back = max(candidates, key=sorted)  # judged by the worse direction
+        draft.add_direction(a, b, best_forth)
+        draft.add_direction(b, a, best_back)
     unlinked = sum(str(node.get("node_id")) not in draft.motes for node in nodes)
     draft.leave_out("node", "no Wi-Fi link", unlinked)
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from motewatch_tools.graphfiles.problems import FileProblem, quoted
-from motewatch_tools.graphfiles.records import Record
+from motewatch_tools.graphfiles.records import MAX_RECORDS, Record
 
 _STRING_OR_BRACE = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}]')
 
 
 def looks_like_json(text: str) -> bool:
-    return re.match(r"\s*(\{|\[\s*[\[{\]\"\d])", text) is not None
+    return re.match(r"\s*(//.*+\s++)?(\{|\[\s*[\[{\]\"\d])", text) is not None
 
 
 @contextmanager
@@ -41,6 +41,8 @@ def records_at(parent: Record, key: str) -> list[Record]:
 
 
 def _parse(text: str) -> object:
+    if text.count("{") + text.count("[") > MAX_RECORDS:
+        raise FileProblem(f"has more than the limit of {MAX_RECORDS:,} objects and lists; split the network")
     numbers = itertools.count(1)
 
     def to_record(pairs: list[tuple[str, object]]) -> Record:

@@ -113,8 +113,8 @@ def build_network(draft: Draft, file_name: str, min_pdr: float, symmetric: bool)
     if not draft.motes:
         raise FileProblem(f"lists no motes and no links (read as {draft.format_name})")
     rank = {mote_id: index for index, mote_id in enumerate(sorted(draft.motes, key=id_order))}
-    directed = _directions(draft, symmetric)
-    directed = {pair: directed[pair] for pair in sorted(directed, key=lambda p: (rank[p[0]], rank[p[1]]))}
+    found, count = _directions(draft, symmetric), len(rank)
+    directed = dict(sorted(found.items(), key=lambda item: rank[item[0][0]] * count + rank[item[0][1]]))
     graph = _motes_graph(draft, rank)
     _add_good_links(graph, directed, rank, min_pdr, draft)
     return Network(
@@ -170,6 +170,8 @@ def _weights(draft: Draft) -> dict[str, float]:
             weights[mote_id] = mote.weight
         elif mote.mains or mote.battery_pct is not None:
             weights[mote_id] = _power_weight(mote)
+    if len({mote.weight is None for mote_id, mote in draft.motes.items() if mote_id in weights}) > 1:
+        draft.notes.append("stated weights are mixed with weights from battery levels (1 when full)")
     typical = [weight for mote_id, weight in weights.items() if not draft.motes[mote_id].mains]
     median = statistics.median(typical) if typical else 1.0
     unknown = [mote_id for mote_id in draft.motes if mote_id not in weights]

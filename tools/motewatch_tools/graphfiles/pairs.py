@@ -13,7 +13,14 @@ from motewatch_tools.graphfiles.edge_list import unify_case
 from motewatch_tools.graphfiles.motes import MOTE_FIELDS
 from motewatch_tools.graphfiles.network import Draft
 from motewatch_tools.graphfiles.problems import FileProblem, counted, quoted
-from motewatch_tools.graphfiles.table import SPACES, Row, first_lines, is_comment, plain_name, split_rows
+from motewatch_tools.graphfiles.table import (
+    SPACES,
+    Row,
+    first_lines,
+    plain_name,
+    split_rows,
+    without_comments,
+)
 from motewatch_tools.graphfiles.values import Cell, is_number, is_whole
 
 _COUNTS_IN_NAME = re.compile(r"(?<![a-z])n(\d{1,9})_m(\d{1,9})", re.IGNORECASE)
@@ -56,20 +63,27 @@ def _delimiter_of(line: str) -> str:
 def _data_rows(lines: Sequence[str], delimiter: str, draft: Draft) -> list[Row]:
     rows = [
         Row(row.line, [cell for cell in row.cells if cell not in ("", "{}")])  # networkx writes `u v {}`
-        for row in split_rows(lines, delimiter)
-        if not is_comment(row) and not row.cells[0].startswith("%")
+        for row in without_comments(list(split_rows(lines, delimiter)), [])
     ]
     titles = _count_title_lines(rows)
     if titles:
-        headings = {MOTE_FIELDS.get(plain_name(cell)) for cell in rows[titles - 1].cells}
-        if "id" in headings and headings - {"id", None} and _count_mote_lines(rows) == len(rows):
-            raise FileProblem("lists motes, not links; give it with --nodes, beside a file of links")
         draft.notes.append(f"left out {counted(titles, 'line')} of text above line {rows[titles].line}")
+    _refuse_nodes_file(rows[max(titles - 1, 0) :])
     for index, row in enumerate(rows[titles:]):
         if len(row.cells) != 2:
             cause = f"has {counted(len(row.cells), 'value')}, where `id weight` or `u v` is expected"
             raise FileProblem(cause, row.line) if index else FileProblem(_UNKNOWN_FORMAT)
     return rows[titles:]
+
+
+def _refuse_nodes_file(rows: list[Row]) -> None:
+    headings = {MOTE_FIELDS.get(plain_name(cell[:100])) for row in rows[:1] for cell in row.cells[:100]}
+    if (
+        "id" in headings
+        and headings - {"id", None}
+        and len({tuple(row.cells[:1]) for row in rows}) == len(rows)
+    ):
+        raise FileProblem("lists motes, not links; give it with --nodes, beside a file of links")
 
 
 def _count_title_lines(rows: list[Row]) -> int:

@@ -105,6 +105,7 @@ def _draw_motes(axes: Axes, places: Places, monitors: set[str], scale: float) ->
                 size=7,
                 bbox=backing,
                 parse_math=False,
+                zorder=2,
             )
 
 

@@ -10,7 +10,7 @@ from motewatch_tools.graphfiles.network import Pair
 from motewatch_tools.graphfiles.problems import FileProblem, blaming
 from motewatch_tools.graphfiles.records import Record
 from motewatch_tools.graphfiles.table import aliases, find_table, split_lines
-from motewatch_tools.graphfiles.text import display_name, load_text
+from motewatch_tools.graphfiles.text import display_name, load_text, refuse_garbled
 
 PLAN_VERSION = 1
 _COLUMNS = aliases(a="src source from", b="dst target to", monitor="")
@@ -36,6 +36,7 @@ def read_plan(path: str | Path, encoding: str | None = None) -> SavedPlan:
     with blaming(display_name(path)):
         text = load_text(path, plan.notes, encoding)
         (_read_json if looks_like_json(text) else _read_csv)(text, plan)
+        refuse_garbled(plan.monitors, text, plan.notes)
     return plan
 
 
@@ -60,7 +61,7 @@ def _read_json(text: str, plan: SavedPlan) -> None:
 
 
 def _read_csv(text: str, plan: SavedPlan) -> None:
-    table = find_table(split_lines(text), _COLUMNS, lambda found: len(found) == 3, plan.notes)
+    table = find_table(split_lines(text), _COLUMNS, lambda found: len(found) == 3, plan.notes, comments=False)
     if table is None:
         raise FileProblem(_NOT_A_PLAN)
     for a, b, monitor in zip(*map(table.column, ("a", "b", "monitor")), strict=True):

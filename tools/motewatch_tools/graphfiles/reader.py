@@ -1,6 +1,8 @@
 """The one reader: detects a file's format by its content."""
 
-from collections.abc import Collection
+import gc
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from motewatch.errors import InputError
@@ -15,9 +17,22 @@ from motewatch_tools.graphfiles.network import Draft, Mote, Network, build_netwo
 from motewatch_tools.graphfiles.pairs import read_pairs
 from motewatch_tools.graphfiles.problems import blaming
 from motewatch_tools.graphfiles.table import split_lines
-from motewatch_tools.graphfiles.text import display_name, load_text
+from motewatch_tools.graphfiles.text import display_name, load_text, refuse_garbled
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Rows hold no cycles, yet looking for some takes most of the time that a long trace needs."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_network(
     path: str | Path,
     *,
@@ -38,7 +53,9 @@ def read_network(
     draft = Draft()
     listed = {} if nodes is None else _read_nodes(nodes, encoding, draft)
     with blaming(display_name(path)):
-        _read_any_format(load_text(path, draft.notes, encoding), Path(path).name, draft, listed)
+        text = load_text(path, draft.notes, encoding)
+        _read_any_format(text, Path(path).name, draft, listed)
+        refuse_garbled(draft.motes, text, draft.notes)
     if nodes is not None:
         with blaming(display_name(nodes)):
             apply_nodes(draft, listed, display_name(nodes))
@@ -49,7 +66,9 @@ def read_network(
 def _read_nodes(path: str | Path, encoding: str | None, draft: Draft) -> dict[str, Mote]:
     notes: list[str] = []
     with blaming(display_name(path)):
-        listed = read_nodes_file(load_text(path, notes, encoding), notes)
+        text = load_text(path, notes, encoding)
+        listed = read_nodes_file(text, notes)
+        refuse_garbled(listed, text, notes)
     draft.notes += [f"{display_name(path)}: {note}" for note in notes]
     return listed
 

@@ -11,6 +11,8 @@ from motewatch_tools.graphfiles.problems import FileProblem, quoted
 from motewatch_tools.graphfiles.table import Aliases, plain_name, says_percent
 from motewatch_tools.graphfiles.values import Cell
 
+MAX_RECORDS = 2_000_000
+
 _plain_key = lru_cache(maxsize=1024)(plain_name)
 
 

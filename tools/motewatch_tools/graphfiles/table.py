@@ -10,9 +10,10 @@ from typing import NamedTuple
 from motewatch_tools.graphfiles.problems import FileProblem, counted, examples, quoted
 from motewatch_tools.graphfiles.values import Cell
 
-MAX_LINES = 4_000_000
+MAX_LINES = 2_000_000
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_COMMENT_MARKS = ("#", "%")
 _HEADER_SEARCH_LINES = 50
 _MAX_HEADER_LENGTH = 10_000
 _UNIT = re.compile(r"\([^(]*\)|\[[^\[]*\]|(?<=[a-z_ ])(pct|percent|percentage|dbm)$")
@@ -77,7 +78,12 @@ def first_lines(lines: Sequence[str]) -> list[tuple[int, str]]:
 
 
 def find_table(
-    lines: Sequence[str], names: Aliases, is_header: Callable[[set[str]], bool], notes: list[str]
+    lines: Sequence[str],
+    names: Aliases,
+    is_header: Callable[[set[str]], bool],
+    notes: list[str],
+    *,
+    comments: bool = True,
 ) -> Table | None:
     """The table under the first line whose known headings satisfy `is_header`."""
     top = first_lines(lines)
@@ -90,9 +96,9 @@ def find_table(
             if is_header(set(known)) and not is_prose:
                 if lines_above:
                     notes.append(f"left out {counted(lines_above, 'line')} above the header in line {number}")
-                return Table(
-                    header, delimiter, _columns(header, names), _body(lines, header, delimiter, notes)
-                )
+                rows = list(split_rows(lines[number:], delimiter, number + 1))
+                rows = _body(without_comments(rows, notes) if comments else rows, header, delimiter)
+                return Table(header, delimiter, _columns(header, names), rows)
     return None
 
 
@@ -115,26 +121,26 @@ def _columns(header: Row, names: Aliases) -> dict[str, int]:
     return columns
 
 
-def _body(lines: Sequence[str], header: Row, delimiter: str, notes: list[str]) -> list[Row]:
+def _body(rows: list[Row], header: Row, delimiter: str) -> list[Row]:
     width = len(header.cells)
-    rows, comments = [], 0
-    for row in split_rows(lines[header.line :], delimiter, header.line + 1):
-        if is_comment(row):
-            comments += 1
-        elif any(row.cells[width:]):
+    for row in rows:
+        if any(row.cells[width:]):
             cause = f"has {len(row.cells)} values, but the header has {width}"
             hint = "; put numbers with a decimal comma in quotes" if delimiter == "," else ""
             raise FileProblem(cause + hint, row.line)
-        elif row.cells != header.cells:  # files that were joined repeat their header
-            rows.append(row)
-    if comments:
-        notes.append(f"left out {counted(comments, 'line')} starting with #")
-    return rows
+    return [row for row in rows if row.cells != header.cells]  # files that were joined repeat their header
 
 
-def is_comment(row: Row) -> bool:
-    """`#3,#4` is a link between two motes, not a comment."""
-    return row.cells[0].startswith("#") and not any(cell.startswith("#") for cell in row.cells[1:2])
+def without_comments(rows: list[Row], notes: list[str]) -> list[Row]:
+    """A row that starts with `#3` is no comment if `#3` is also a value in another column."""
+    marks = {row.cells[0] for row in rows if row.cells[0].startswith(_COMMENT_MARKS)}
+    if not marks:
+        return rows
+    marks -= {cell for row in rows for cell in row.cells[1:] if len(cell) > 1}
+    kept = [row for row in rows if row.cells[0] not in marks]
+    if len(kept) < len(rows):
+        notes.append(f"left out {counted(len(rows) - len(kept), 'comment line')}")
+    return kept
 
 
 def split_rows(lines: Sequence[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:

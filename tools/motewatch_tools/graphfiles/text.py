@@ -7,6 +7,7 @@ import re
 import sys
 import unicodedata
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from motewatch_tools.graphfiles.problems import FileProblem, quoted
@@ -29,7 +30,14 @@ _NOT_TEXT = (
     (b"\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it, or use gzip"),
     (b"BZh91AY", "is compressed with bzip2; unpack it, or use gzip"),
 )
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
+# A declared Unicode form is not trusted: a file that was saved again still declares the one it had before.
+_XML_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml[^>]{0,100}encoding=["']((?:iso|windows|cp|latin|shift|gb|big5|euc|koi)[\w-]{0,20})["']""",
+    re.IGNORECASE,
+)
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+_GUESSED = "is not UTF-8: read as Windows-1252 (if names look wrong, give --encoding)"
+_CODE_FENCE = re.compile(r"\A\s*```\w*(\n.*)```\s*\Z", re.DOTALL)
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
@@ -45,12 +53,14 @@ def load_text(path: str | Path, notes: list[str], encoding: str | None = None) -
     _refuse_archives(data)
     text = _decode(data, encoding, notes).rstrip("\x00\x1a")  # padding, and the end mark of DOS
     if "\x00" in text:
-        raise FileProblem("holds binary data, not text; give a graph in one of the formats of --help")
+        raise FileProblem("holds binary data, not text; --help lists the formats that are read")
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ")
     if not text.strip():
         raise FileProblem("is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _CODE_FENCE.match(text)
+    return fenced[1] if fenced else text
 
 
 def _read_bytes(path: str | Path) -> bytes:
@@ -89,19 +99,29 @@ def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = _marked_encoding(data)
     if marked or encoding:
         return _decode_as(data, marked or str(encoding))
-    declared = _XML_ENCODING.match(data)
-    # A file that was saved again may still declare the Unicode form that it had before.
-    if declared and not declared[1].lower().startswith(b"utf"):
+    if declared := _XML_CODE_PAGE.match(data):
         return _decode_as(data, declared[1].decode())
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    notes.append(f"line {line} is not UTF-8: read as Windows-1252 (if names look wrong, give --encoding)")
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    notes.append(f"line {line} {_GUESSED}")
+    text = data.decode("utf-8", "surrogateescape")
+    stray_bytes = len(data) - len(text.encode("utf-8", "ignore"))
+    good_letters = len(text) - len(text.encode("ascii", "ignore")) - stray_bytes
+    # A UTF-8 file with a few pasted bytes keeps its other letters.
+    return (text if good_letters > stray_bytes else data.decode("ascii", "surrogateescape")).translate(
+        _WESTERN
+    )
+
+
+def refuse_garbled(ids: Iterable[str], text: str, notes: list[str]) -> None:
+    """Western names seldom have three accented letters in a row; misread Cyrillic or Chinese ones do."""
+    if any(note.endswith(_GUESSED) for note in notes):
+        for mote_id in filter(re.compile(r"[^\0-\x7f]{3}").search, ids):
+            line = text.count("\n", 0, max(text.find(mote_id), 0)) + 1
+            remedy = "save it as UTF-8, or give --encoding, such as cp1251, cp932 or gbk"
+            raise FileProblem(f"the id {quoted(mote_id)} is in an unknown code page; {remedy}", line)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -15,6 +15,7 @@ MAX_CAPACITY = 10**9
 _BLANKS = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "null", "none", "unknown", "\\n"}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"-?\d{1,99}(\.\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 _DECIMAL_OR_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _ROUNDED_BY_SPREADSHEET = re.compile(r"\d([.,]\d+)?E\+\d\d")
@@ -60,7 +61,10 @@ def mote_id(value: object, line: int) -> str:
 
 def number(value: object, what: str, line: int) -> float:
     """A finite number. A lone comma is a decimal comma; `weights` settles where it may group thousands."""
-    text = str(value).strip().replace("\u2212", "-").replace("\u2013", "-")
+    text = str(value)
+    if _PLAIN_NUMBER.fullmatch(text):
+        return float(text)
+    text = text.strip().replace("\u2212", "-").replace("\u2013", "-")
     if not is_number(text) and (grouped := _GROUPED.fullmatch(text)):
         text = text.replace(grouped[1], "")
     if not is_number(text) or not math.isfinite(result := float(text.replace(",", "."))):
@@ -108,7 +112,7 @@ def ratios(cells: Sequence[Cell], what: str, *, percent: bool = False) -> list[f
 
 def _figure(cell: Cell, what: str) -> tuple[float, bool]:
     text = str(cell.value).strip()
-    return number(text.removesuffix("%"), what, cell.line), text.endswith("%")
+    return number(text.removesuffix("%") or text, what, cell.line), text.endswith("%")
 
 
 def _ratio(figure: float, percent: bool, cell: Cell, what: str) -> float:
