@@ -1,26 +1,35 @@
-"""The methods by name. A search method is a module with `prepare(stop)` and `tasks(search)`."""
+"""The methods by name. Those that search are imported and compiled on first use."""
 
 import threading
 from collections.abc import Callable, Iterable
-from importlib import import_module
-from types import ModuleType
+from pkgutil import resolve_name
+from typing import Protocol
 
 from mwccvc.greedy import RULES
 from mwccvc.plan import InvalidInput
-from mwccvc.search import supervise
+from mwccvc.search import Search, Task, supervise
 
-_MODULES = {
-    "hga": "hga",
-    "hga-v2": "hga_v2",
-    "bnb": "bnb",
-    "anneal": "anneal",
-    "exact": "exact",
-    "auto": "auto",
+_SEARCHES = {
+    "hga": "mwccvc.genetic:HGA",
+    "hga-v2": "mwccvc.genetic:HGA_V2",
+    "bnb": "mwccvc.bnb",
+    "anneal": "mwccvc.anneal",
+    "exact": "mwccvc.exact",
+    "auto": "mwccvc.auto",
 }
-METHODS = (*RULES, *_MODULES)
+METHODS = (*RULES, *_SEARCHES)
 BOUNDING = ("bnb", "exact", "auto")
 
-_ready: dict[str, ModuleType] = {}
+
+class SearchMethod(Protocol):
+    def prepare(self, stop: threading.Event) -> None:
+        """Compile what is needed, unless `stop` is set meanwhile."""
+
+    def tasks(self, search: Search) -> list[Task]:
+        """What to run, each in its own thread."""
+
+
+_ready: dict[str, SearchMethod] = {}
 
 
 def check_method(method: str) -> None:
@@ -32,19 +41,19 @@ def warm_up(methods: Iterable[str] = METHODS) -> None:
     """Import and compile now what these methods need. Compiled code is cached on disk."""
     for method in [methods] if isinstance(methods, str) else methods:
         check_method(method)
-        if method in _MODULES:
+        if method in _SEARCHES:
             load(method, lambda: False)
 
 
-def load(method: str, cancel: Callable[[], bool]) -> ModuleType | None:
-    """The module of a search method, ready to run; None if cancelled first."""
+def load(method: str, cancel: Callable[[], bool]) -> SearchMethod | None:
+    """A search method, ready to run; None if cancelled first."""
     stop = threading.Event()
 
     def prepare() -> None:
-        module = import_module(f"mwccvc.{_MODULES[method]}")
-        module.prepare(stop)
+        loaded = resolve_name(_SEARCHES[method])
+        loaded.prepare(stop)
         if not stop.is_set():
-            _ready[method] = module
+            _ready[method] = loaded
 
     if method not in _ready:
         supervise([prepare], stop, lambda: 0.0 if cancel() else 1.0)

@@ -80,6 +80,17 @@ class Problem:
         """The number of each mote's connected component."""
         return self.components(np.ones(self.size, bool))
 
+    @cached_property
+    def saving(self) -> Floats:
+        """What each mote saves as a leaf: its weight, or minus infinity when it is required."""
+        return np.where(self.required, -np.inf, self.weight)
+
+    @cached_property
+    def most_leaves(self) -> Ints:
+        """How many leaves a monitor can have around it. It needs a monitor too, unless it sees its whole piece."""
+        sees_all = np.bincount(self.piece)[self.piece] == self.degree + 1
+        return np.minimum(self.capacity, self.degree - 1 + sees_all)
+
     def components(self, members: Mask) -> Ints:
         """Component numbers in the graph induced by `members`; every other mote is alone in its own."""
         kept = members[self.tail] & members[self.head]

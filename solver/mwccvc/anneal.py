@@ -1,0 +1,178 @@
+"""Simulated annealing over the leaves, with a move that is priced in constant time.
+
+Runs grow longer until the budget is spent, and each result is crossed with the best plan so far. The checks
+for connectivity and capacity cost far more than a move, so a run makes only those that earlier runs on the
+same graph turned out to need. Its result is repaired and checked in full either way.
+"""
+
+import math
+import threading
+import time
+
+import numpy as np
+
+from mwccvc.budgets import congested_core, room_budget
+from mwccvc.kernels.walk import NOISE, STATE, Walk, wander
+from mwccvc.problem import Mask, Problem
+from mwccvc.search import Search, Task
+from mwccvc.workbench import Workbench, compile_kernels
+
+DEFAULT_SWEEPS = 2000
+
+# Temperatures and the toll are in units of a typical weight.
+_PROGRESS, _TEMPERATURE = (0.0, 0.85, 1.0), (0.28, 0.07, 0.0)
+_TOLL = 0.7
+_FORGET_START_UNTIL = 0.15  # or a run would only ever return the plan it started from
+_FULL_HEAT_SWEEPS = 60
+_FIRST_RUN_SWEEPS = 60
+_GROWTH = 2.5
+_STEPS_PER_RUN = (8, 150)
+_VISITS_PER_STEP = (20_000, 2_000_000)
+_NEAR_REACH = 24
+_ROOM_LEVELS = 8
+_PRICE_STEP = 0.04
+_AFFORDABLE_WORK_PER_VISIT = 8.0
+_BEARABLE_LOSS = 0.01
+
+
+def prepare(stop: threading.Event) -> None:
+    def walk(problem: Problem) -> None:
+        Annealer(Search(problem, problem, np.ones(problem.size, bool))).wander(1)
+
+    compile_kernels(stop, [walk, lambda problem: Workbench(problem).forced()])
+
+
+def tasks(search: Search) -> list[Task]:
+    def run() -> None:
+        unlimited = search.iterations is None and search.deadline_s == math.inf
+        Annealer(search).spend(DEFAULT_SWEEPS if unlimited else search.iterations)
+
+    return [run]
+
+
+class Annealer:
+    """One thread's series of runs; `stream` tells its random numbers from those of other threads."""
+
+    def __init__(self, search: Search, stream: int = 0) -> None:
+        self.search = search
+        self.problem = problem = search.problem
+        self.bench = Workbench(problem)
+        self.run_sweeps = float(_FIRST_RUN_SWEEPS)
+        self._budget = room_budget(problem, congested_core(problem))
+        self._typical_use = float(self._budget.use.mean())
+        self._scale = _typical_weight(problem)
+        self._price = 0.0
+        self._reach, self._assign = 0, False
+        self._sweeps_per_s = 0.0
+        levels = _ROOM_LEVELS if self._typical_use else 1
+        best = np.zeros((levels, problem.size), bool)
+        use = self._budget.use.astype(np.int64)
+        self._walk = Walk(problem.weight, use, np.zeros(1, STATE), NOISE, best, np.zeros(levels))
+        self._state = self._walk.state[0]
+        self._state["random"] = np.random.default_rng([search.seed, stream]).integers(2**63)
+        self._state["toll"] = _TOLL * self._scale
+
+    def spend(self, sweeps: float | None = None, seconds: float = math.inf) -> None:
+        """Anneal for this many sweeps or seconds in all, or until the search is over."""
+        end_s = min(time.perf_counter() + seconds, self.search.deadline_s)
+        left = math.inf if sweeps is None else sweeps
+        if left < 4 * _FIRST_RUN_SWEEPS:
+            self._reach, self._assign = self.bench.reach, True
+        self.search.offer(self.bench.repair(~self.search.best))
+        while left > 0 and not self.search.over and (left_s := end_s - time.perf_counter()) > 0:
+            length = left if left < 2 * self.run_sweeps else self.run_sweeps
+            # The last run is stretched to the time left, less what its repair may take.
+            last = sweeps is None and 0 < self._sweeps_per_s * left_s < 2 * length
+            usable_s = left_s * 0.97 - 4e-6 * len(self.problem.adjacent) ** 0.9
+            if usable_s <= 0:
+                break
+            self.run(self._sweeps_per_s * usable_s * 1.5 if last else length, usable_s)
+            left -= length
+
+    def run(self, sweeps: float, seconds: float = math.inf) -> None:
+        """Cool once, faster if the seconds run out first, and offer the result."""
+        self._start_from(~self.search.best)
+        self._cool(sweeps, seconds)
+        self._settle()
+        result, before = self.bench.monitors(), self.search.best
+        parents_cost = min(self.problem.weigh(result), self.problem.weigh(before))
+        self.search.offer(result)
+        if not self.search.stop.is_set():
+            self.bench.adopt(~self.search.best)
+            self.bench.graft(~before if np.array_equal(result, self.search.best) else ~result)
+            self.bench.descend()
+            self.search.offer(self.bench.monitors())
+        # Where crossing pays, the graph has independent parts, and many short runs beat one long one.
+        self.run_sweeps *= 1.15 if self.bench.cost < parents_cost else _GROWTH
+
+    def wander(self, visits: int) -> int:
+        return wander(self.bench.net, self.bench.ledger, self._walk, visits, self._reach, self._assign)
+
+    def _start_from(self, leaves: Mask) -> None:
+        self.bench.adopt(leaves)
+        self._state["saved"] = self.problem.weigh(leaves)
+        self._state["room"] = self._budget.total.sum() - self._budget.use[leaves].sum()
+        self._walk.best_saved[:] = -1.0
+        self._walk.best[:] = leaves
+        self.bench.ledger.value[:] = self.problem.saving
+
+    def _cool(self, sweeps: float, seconds: float) -> None:
+        visits = max(sweeps * self.problem.size, 1)
+        steps = np.clip(visits / _VISITS_PER_STEP[0], *_STEPS_PER_RUN)
+        step = math.ceil(min(visits / steps, _VISITS_PER_STEP[1]))
+        heat = self._scale * min(1.0, sweeps / _FULL_HEAT_SWEEPS) ** 0.5
+        started_s, made, elapsed_s = time.perf_counter(), 0, 0.0
+        while (progress := max(made / visits, elapsed_s / seconds)) < 1 and not self.search.over:
+            self._state["temperature"] = heat * np.interp(progress, _PROGRESS, _TEMPERATURE)
+            if progress < _FORGET_START_UNTIL:
+                self._walk.best_saved[:] = -1.0
+            made += self.wander(step)
+            self._adjust_price()
+            elapsed_s = time.perf_counter() - started_s
+        self._sweeps_per_s = made / self.problem.size / max(elapsed_s, 1e-9)
+
+    def _adjust_price(self) -> None:
+        """Charge leaves for the room they use, so that about one leaf's worth stays free and others can move."""
+        if not self._typical_use:
+            return
+        pressure = max(1 - self._state["mean_room"] / self._typical_use, -1.0)
+        price = max(self._price + _PRICE_STEP * pressure * self._scale / self._typical_use, 0.0)
+        if price or self._price:
+            self._price = price
+            self.bench.ledger.value[:] = self.problem.saving - price * self._budget.use
+
+    def _settle(self) -> None:
+        """Put the best valid plan of the run on the bench, and add the checks whose lack cost weight."""
+        bench, walk, weigh = self.bench, self._walk, self.problem.weigh
+        best, losses = np.zeros(self.problem.size, bool), []
+        for row in np.argsort(-walk.best_saved, kind="stable"):
+            leaves = walk.best[row].copy()
+            if losses and (walk.best_saved[row] <= weigh(best) or self.search.stop.is_set()):
+                break
+            bench.reconnect(leaves)
+            bench.adopt(leaves)
+            losses.append((weigh(walk.best[row] & ~leaves), weigh(leaves & ~bench.net.leaf)))
+            best = max(best, bench.net.leaf.copy(), key=weigh)
+        if losses[0][0]:
+            near = not self._reach and losses[0][0] < _BEARABLE_LOSS * bench.cost / 4
+            self._reach = min(_NEAR_REACH, bench.reach) if near else bench.reach
+        if losses[0][1] and not self.search.over:
+            self._consider_assigning(best, losses[0][1] / bench.cost)
+        bench.adopt(best)
+        bench.descend()
+
+    def _consider_assigning(self, leaves: Mask, loss: float) -> None:
+        """Keeping the links assigned is cheap where crowding is local, and ruinous where it is everywhere."""
+        self._start_from(leaves)
+        self._state["temperature"] = self._scale * _TEMPERATURE[1] * 2
+        net, ledger = self.bench.net, self.bench.ledger
+        made = wander(net, ledger, self._walk, 5 * self.problem.size, 0, True)
+        self._assign = bool(loss > _BEARABLE_LOSS or net.tally["work"][0] < _AFFORDABLE_WORK_PER_VISIT * made)
+
+
+def _typical_weight(problem: Problem) -> float:
+    """The mean, without the pull of a few nearly empty batteries."""
+    weights = problem.weight[~problem.required & (problem.degree > 0) & (problem.weight > 0)]
+    if not len(weights):
+        return 1.0
+    return float(np.minimum(weights, np.sort(weights)[len(weights) * 9 // 10]).mean())

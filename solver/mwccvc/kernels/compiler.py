@@ -1,0 +1,49 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counting, passing arrays around is free, and there is much less to compile.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel: callable from compiled code only."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def kernel(function: Function) -> Function:
+    """An entry point, cached beside the package, else in the user's cache, else in a temporary folder."""
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:
+        folder = _private_folder()
+    if folder is None:
+        return numba.njit(function, nogil=True, **_OPTIONS)
+    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def _private_folder() -> Path | None:
+    """The cache holds code that will be run, so it must be a folder that nobody else can write to."""
+    if not hasattr(os, "getuid"):
+        return None
+    try:
+        folder = Path(tempfile.gettempdir()) / f"mwccvc-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    private = status.st_uid == os.getuid() and status.st_mode == stat.S_IFDIR | 0o700
+    return folder if private and os.access(folder, os.W_OK) else None

@@ -1,0 +1,160 @@
+"""The one move that all searches use: a monitor becomes a leaf, and the leaves around it become monitors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mwccvc.kernels.compiler import kernel, step
+from mwccvc.kernels.network import Network, find_leader, new_search, stays_connected, unload
+from mwccvc.problem import Problem
+
+
+class Ledger(NamedTuple):
+    """Running sums that price a move in constant time.
+
+    `value` is what a mote saves as a leaf (minus infinity when it must be a monitor), and `cost` what
+    changing its role would add to the total.
+    """
+
+    value: np.ndarray
+    cost: np.ndarray
+    leaves_around: np.ndarray
+    displaced: np.ndarray
+
+
+def build_ledger(problem: Problem) -> Ledger:
+    size = problem.size
+    return Ledger(problem.saving.copy(), np.zeros(size), np.zeros(size, np.int32), np.zeros(size, np.uint32))
+
+
+@step
+def recount(net: Network, ledger: Ledger) -> None:
+    for mote in range(len(net.leaf)):
+        ledger.cost[mote] = -ledger.value[mote]
+        ledger.leaves_around[mote] = 0
+    for mote in range(len(net.leaf)):
+        if net.leaf[mote]:
+            book(net, ledger, mote)
+
+
+@step
+def book(net: Network, ledger: Ledger, mote: int) -> None:
+    """Enter a mote's changed role in the sums."""
+    sign = 1 if net.leaf[mote] else -1
+    value = sign * ledger.value[mote]
+    ledger.cost[mote] += 2 * value
+    for arc in range(net.start[mote], net.start[mote + 1]):
+        other = net.adjacent[arc]
+        ledger.cost[other] += value
+        ledger.leaves_around[other] += sign
+
+
+@step
+def list_displaced(net: Network, ledger: Ledger, mote: int) -> int:
+    """Put the leaves around a monitor in `ledger.displaced`, and count them."""
+    count = 0
+    for arc in range(net.start[mote], net.start[mote + 1]):
+        ledger.displaced[count] = net.adjacent[arc]
+        count += net.leaf[net.adjacent[arc]]
+    return count
+
+
+@step
+def try_move(net: Network, ledger: Ledger, mote: int, count: int, reach: int, assign: bool) -> bool:
+    """Make the move, given the `count` displaced leaves, unless a check fails.
+
+    `reach` bounds the search for connectivity. Without `assign`, capacity is checked for single motes only
+    and the owners of links go out of date.
+    """
+    for place in range(count):
+        net.leaf[ledger.displaced[place]] = False
+    net.leaf[mote] = True
+    allowed = _neighbors_cope(net, ledger, mote) and (reach == 0 or stays_connected(net, mote, reach))
+    reassigned = allowed and assign
+    if reassigned:
+        allowed = unload(net, mote)
+    net.leaf[mote] = allowed
+    for place in range(count):
+        other = ledger.displaced[place]
+        if allowed:
+            book(net, ledger, other)
+        else:
+            net.leaf[other] = True
+            if reassigned:
+                unload(net, other)
+    if allowed:
+        book(net, ledger, mote)
+    return allowed
+
+
+@step
+def _neighbors_cope(net: Network, ledger: Ledger, leaf: int) -> bool:
+    for arc in range(net.start[leaf], net.start[leaf + 1]):
+        mote = net.adjacent[arc]
+        if ledger.leaves_around[mote] >= net.motes[mote].most_leaves:
+            leaves = 0
+            for onward in range(net.start[mote], net.start[mote + 1]):
+                leaves += net.leaf[net.adjacent[onward]]
+            if leaves > net.motes[mote].most_leaves:
+                return False
+    return True
+
+
+@kernel
+def descend(net: Network, ledger: Ledger, order: np.ndarray, reach: int, assign: bool, passes: int) -> None:
+    """Make every move that lowers the weight, in this order, for some passes or until none is left."""
+    recount(net, ledger)
+    for _ in range(passes):
+        moved = False
+        for mote in order:
+            if not net.leaf[mote] and ledger.cost[mote] < -1e-9 * abs(ledger.value[mote]):
+                moved |= try_move(net, ledger, mote, list_displaced(net, ledger, mote), reach, assign)
+        if not moved:
+            break
+
+
+@kernel
+def reconnect(net: Network, leaf: np.ndarray, lightest_first: np.ndarray) -> None:
+    """Promote those of the independent set `leaf` that join parts of the backbone, lightest first."""
+    start, adjacent, motes, queue = net.start, net.adjacent, net.motes, net.queue
+    search = new_search(net)
+    for root in range(len(leaf)):
+        if leaf[root] or motes[root].seen == search:
+            continue
+        motes[root].seen, motes[root].leader = search, root
+        queue[0] = root
+        done, end = 0, 1
+        while done < end:
+            for arc in range(start[queue[done]], start[queue[done] + 1]):
+                other = adjacent[arc]
+                if motes[other].seen != search and not leaf[other]:
+                    motes[other].seen, motes[other].leader = search, root
+                    queue[end] = other
+                    end += 1
+            done += 1
+    for mote in lightest_first:
+        if leaf[mote] and start[mote] < start[mote + 1]:
+            ours = find_leader(motes, adjacent[start[mote]])
+            for arc in range(start[mote], start[mote + 1]):
+                theirs = find_leader(motes, adjacent[arc])
+                if theirs != ours:
+                    motes[theirs].leader = ours
+                    leaf[mote] = False
+
+
+@kernel
+def flip(net: Network, group: np.ndarray, reach: int) -> bool:
+    """Change the role of every mote in the group, or of none if the plan would not stay valid.
+
+    The group lists its leaves first, and holds every leaf that is next to one of its monitors.
+    """
+    for done in range(len(group)):
+        mote = group[done]
+        net.leaf[mote] = not net.leaf[mote]
+        if net.leaf[mote] and not (stays_connected(net, mote, reach) and unload(net, mote)):
+            for undo in range(done, -1, -1):
+                net.leaf[group[undo]] = not net.leaf[group[undo]]
+                if net.leaf[group[undo]]:
+                    unload(net, group[undo])
+            return False
+    return True

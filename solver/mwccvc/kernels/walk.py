@@ -1,0 +1,101 @@
+"""The Metropolis walk of the annealer, at one temperature."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mwccvc.kernels.compiler import kernel, step
+from mwccvc.kernels.moves import Ledger, book, list_displaced, recount, try_move
+from mwccvc.kernels.network import Network
+
+_NOISE_BITS = 12
+_BATCH = 128
+_WORK_PER_CALL = 400_000
+_COPY_EACH_BEST_UP_TO_MOTES = 4096
+_MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+
+NOISE = -np.log((np.arange(1 << _NOISE_BITS) + 0.5) / (1 << _NOISE_BITS))
+"""Quantiles of the exponential distribution: a move is taken when its cost is below temperature times one."""
+
+STATE = np.dtype(
+    [
+        ("random", np.uint64),
+        ("temperature", np.float64),
+        ("toll", np.float64),
+        ("saved", np.float64),
+        ("room", np.int64),
+        ("mean_room", np.float64),
+    ],
+    align=True,
+)
+
+
+class Walk(NamedTuple):
+    """A leaf saves its `weight` and takes `use` of the room that the congested motes have left.
+
+    Row r of `best` holds the best leaves seen with r units of room left (the last row: or more). Capacity is
+    not checked in full on the way, and leaves with a little room to spare pass that check far more often.
+    """
+
+    weight: np.ndarray
+    use: np.ndarray
+    state: np.ndarray
+    noise: np.ndarray
+    best: np.ndarray
+    best_saved: np.ndarray
+
+
+@kernel
+def wander(net: Network, ledger: Ledger, walk: Walk, visits: int, reach: int, assign: bool) -> int:
+    """Offer random motes a change of role, and note the best leaves. Returns the visits made.
+
+    A move that displaces several leaves has no reverse, and would drift towards too few of them: the toll
+    holds it back. The call ends early after some milliseconds' worth of searching, so that it can be stopped.
+    """
+    state, size = walk.state[0], np.uint64(len(net.leaf))
+    random, temperature, toll = state.random, state.temperature, state.toll
+    recount(net, ledger)
+    net.tally[0].work = 0
+    made, room_sum = 0, 0
+    while made < visits and net.tally[0].work < _WORK_PER_CALL:
+        for _ in range(_BATCH):
+            random = random * _MULTIPLIER + _INCREMENT
+            mote = np.uint32(((random >> np.uint64(32)) * size) >> np.uint64(32))
+            allowance = temperature * walk.noise[np.uint32(random) >> np.uint32(32 - _NOISE_BITS)]
+            if ledger.cost[mote] + toll * max(ledger.leaves_around[mote] - 1, 0) < allowance:
+                _change_role(net, ledger, walk, mote, reach, assign)
+                if size <= _COPY_EACH_BEST_UP_TO_MOTES:
+                    _note_if_best(net, walk)
+        made += _BATCH
+        room_sum += state.room
+    _note_if_best(net, walk)
+    state.random, state.mean_room = random, room_sum * _BATCH / max(made, 1)
+    return made
+
+
+@step
+def _change_role(net: Network, ledger: Ledger, walk: Walk, mote: int, reach: int, assign: bool) -> None:
+    state, saved, used = walk.state[0], walk.weight[mote], walk.use[mote]
+    if net.leaf[mote]:
+        net.leaf[mote] = False
+        book(net, ledger, mote)
+        saved, used = -saved, -used
+    else:
+        count = list_displaced(net, ledger, mote)
+        for place in range(count):
+            saved -= walk.weight[ledger.displaced[place]]
+            used -= walk.use[ledger.displaced[place]]
+        if used > state.room or not try_move(net, ledger, mote, count, reach, assign):
+            return
+    state.saved += saved
+    state.room -= used
+
+
+@step
+def _note_if_best(net: Network, walk: Walk) -> None:
+    state = walk.state[0]
+    row = min(state.room, len(walk.best_saved) - 1)
+    if state.saved > walk.best_saved[row]:
+        walk.best_saved[row] = state.saved * (1 + 1e-12)
+        for mote in range(len(net.leaf)):
+            walk.best[row, mote] = net.leaf[mote]
