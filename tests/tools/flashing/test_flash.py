@@ -18,7 +18,7 @@ from tests.firmware.micropython.bench import Bench
 from tests.firmware.micropython.standin import ACCESS_POINT, HARD_RESET, WATCHDOG_RESET
 from tests.support import MOTEWATCH, ROOT, program, wait_until
 
-HASTY = repl.Patience(attempts=4, answer_s=1.5, pause_s=0)
+HASTY = repl.Patience(attempts=6, answer_s=1.5, pause_s=0)
 BUSY_MAIN = """
 import machine, time
 watchdog = machine.WDT(timeout=2000)
@@ -136,11 +136,11 @@ def test_a_running_watchdog_does_not_bite_during_an_install(bench):
 
 def test_a_repl_that_does_not_answer_is_tried_again(bench):
     board = bench.add_board().power_on()
-    board.ignored_interrupts = 1
+    board.ignored_interrupts = 5
     said = []
     with repl.connect(board.port, said.append, HASTY) as connection:
         assert connection.ask("print([6 * 7])") == [42]
-    assert "attempt 2 of 4" in said[0]
+    assert "attempt 2 of 6" in said[0]
 
 
 def test_a_board_without_micropython_is_told_so(bench):

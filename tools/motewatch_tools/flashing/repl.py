@@ -23,6 +23,7 @@ STRETCH_WATCHDOG = "import machine; machine.WDT(timeout=600000)"
 # RTC memory holds the firmware's crash count, so emptying it ends safe mode.
 RESET = "import machine, time; machine.RTC().memory(b''); time.sleep_ms(100); machine.reset()"
 LINE_ERRORS = (TransportError, OSError, struct.error)
+_KNOCK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -106,25 +107,49 @@ def _interrupt_with_retries(port: str, say: Say, patience: Patience) -> SerialTr
             return transport
         except LINE_ERRORS:
             problem = f"no MicroPython prompt on {port}; a new board needs --micropython FILE first"
-            _pulse_reset(transport)
+            _reset_and_catch(transport)
             _close(transport)
     raise MotewatchError(problem)
 
 
 def _interrupt(transport: SerialTransport, answer_s: float) -> None:
+    _knock(transport, answer_s)
     # Stretch the watchdog before the soft reset, which takes time, and after it, since boot.py may arm it.
-    for soft_reset in (False, True):
-        transport.enter_raw_repl(soft_reset=soft_reset, timeout_overall=answer_s)
-        transport.exec(STRETCH_WATCHDOG)
+    transport.exec(STRETCH_WATCHDOG)
+    transport.enter_raw_repl(soft_reset=True, timeout_overall=answer_s)
+    transport.exec(STRETCH_WATCHDOG)
 
 
-def _pulse_reset(transport: SerialTransport) -> None:
-    """Wake a board that sleeps or hangs: USB bridges pull its reset pin while RTS is on and DTR off."""
+def _knock(transport: SerialTransport, answer_s: float) -> None:
+    """Send Ctrl-C until the REPL answers. Opening the port resets some boards, and they miss the first."""
+    deadline_s = time.monotonic() + answer_s
+    transport.serial.timeout = _KNOCK_S
+    while True:
+        try:
+            transport.enter_raw_repl(soft_reset=False, timeout_overall=_KNOCK_S)
+            break
+        except TransportError:
+            if time.monotonic() >= deadline_s:
+                raise
+    transport.serial.timeout = answer_s
+    # A slow board answers each knock. Entering once more discards those answers.
+    time.sleep(0.1)
+    transport.enter_raw_repl(soft_reset=False, timeout_overall=answer_s)
+
+
+def _reset_and_catch(transport: SerialTransport) -> None:
+    """Stop a board that sleeps or hangs, by resetting it and sending Ctrl-C while it boots.
+
+    USB bridges pull the reset pin while RTS is on and DTR off. Ports without these lines raise OSError.
+    """
     with contextlib.suppress(OSError):
         transport.serial.dtr = False
         transport.serial.rts = True
         time.sleep(0.1)
         transport.serial.rts = False
+        for _ in range(10):
+            time.sleep(0.3)
+            transport.serial.write(b"\x03")
 
 
 def _close(transport: SerialTransport) -> None:

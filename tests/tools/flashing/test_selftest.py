@@ -1,0 +1,58 @@
+"""`motewatch selftest` and firmware/mote/selftest.py, on real MicroPython."""
+
+import re
+
+import pytest
+
+from motewatch_tools.cli import main
+from tests.firmware.micropython.standin import ACCESS_POINT
+from tests.support import ROOT, wait_until
+
+
+@pytest.fixture
+def selftest(monkeypatch, capsys):
+    def selftest(board):
+        monkeypatch.setattr("sys.argv", ["motewatch", "selftest", "--port", board.port])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return selftest
+
+
+def verdicts(text):
+    return {name: verdict for verdict, name in re.findall(r"^(ok|FAIL) +(\w+)", text, re.MULTILINE)}
+
+
+def test_sound_boards_pass_with_the_lines_that_the_guide_shows(bench, run, selftest):
+    bench.start_gateway()
+    uplink, relayed = bench.add_board().power_on(), bench.add_board().power_on()
+    bench.air.link(uplink, relayed)
+    run("flash", "--port", uplink.port, "--board", "huzzah32")
+    run("flash", "--port", relayed.port, "--no-wifi")
+    bench.wait_until(lambda: bench.latest(relayed, "report"), "a relayed report")
+
+    code, output, _ = selftest(uplink)
+    assert code == 0 and "3900 mV" in output and "heard 1 motes on channel 6" in output
+    assert verdicts(output) == verdicts((ROOT / "hardware.md").read_text())
+
+    code, output, _ = selftest(relayed)
+    assert code == 0 and re.search(r"ok +route +1 hops", output)
+    relayed.last_broadcast = None
+    wait_until(lambda: relayed.last_broadcast, "the firmware to run again")
+
+
+def test_a_wrong_password_and_a_missing_cell_are_named(bench, run, selftest):
+    board = bench.add_board(access_point={**ACCESS_POINT, "password": "another one"}, pin_mv=140).power_on()
+    run("flash", "--port", board.port, "--board", "huzzah32")
+
+    code, output, _ = selftest(board)
+
+    assert code == 1 and "wrong Wi-Fi password" in output
+    failed = {name for name, verdict in verdicts(output).items() if verdict == "FAIL"}
+    assert failed == {"battery", "wifi", "broker", "gateway"}
+
+
+def test_a_board_without_the_firmware_is_sent_to_flash(bench, selftest):
+    code, _, errors = selftest(bench.add_board().power_on())
+    assert code == 2 and "run `motewatch flash` first" in errors
