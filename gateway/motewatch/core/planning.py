@@ -253,7 +253,7 @@ class Planning:
         )
 
     def _linked(self, mote_ids: Iterable[str]) -> frozenset[str]:
-        return frozenset(mote_id for mote_id in mote_ids if self._graph.get(mote_id))
+        return frozenset(mote_id for mote_id in mote_ids if self._graph.adj.get(mote_id))
 
     def _pinned(self) -> set[str]:
         return {mote_id for mote_id, until_s in self._pins.items() if until_s > self._context.now_s}
