@@ -21,7 +21,7 @@ class Battery:
 
     def draw(self, current_ma: float, now_s: float) -> None:
         """Draw this current from now on."""
-        if now_s > self._since_s:
+        if now_s > self._since_s or not current_ma:
             self._used_mas, self._powered_s = self.used_mas(now_s), self.powered_s(now_s)
             self._since_s = now_s
         self._current_ma = current_ma

@@ -1,6 +1,6 @@
 """Counts the reports and alerts that motes make, and those of them that reach the broker's topics."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -27,11 +27,14 @@ class Tally:
 class Delivery:
     """Follows messages by boot counter and sequence number, from its creation until `stop`.
 
+    A report that was due while its mote had power counts as made, even if the firmware skipped it.
     Let the world run on after `stop`, so that what is still on its way can arrive.
     """
 
     def __init__(self, world: World, motes: Collection[SimulatedMote]) -> None:
+        self._world = world
         self._motes = motes
+        self._skipped: Counter[str] = Counter()
         self._arrived: dict[str, dict[Boot, set[int]]] = {
             "report": defaultdict(set),
             "alert": defaultdict(set),
@@ -40,6 +43,10 @@ class Delivery:
         self._after: dict[str, dict[Boot, int]] | None = None
         for kind in self._arrived:
             world.broker.subscribe(f"{world.prefix}/motes/+/{kind}", self._on_message)
+        for mote in motes:
+            settings = mote.settings
+            in_rounds = settings["power"] == "battery" and not settings["wifi_ssid"]
+            self._count_skipped(mote, settings["round_s" if in_rounds else "report_s"], -1, world.now_s)
 
     def stop(self) -> None:
         """Leave out what is made from now on."""
@@ -48,13 +55,24 @@ class Delivery:
     def tally(self, kind: str, motes: Collection[SimulatedMote] | None = None) -> Tally:
         """The count for "report" or "alert", over all motes or some."""
         ids = {mote.id for mote in (self._motes if motes is None else motes)}
-        made = arrived = 0
+        made, arrived = sum(self._skipped[mote_id] for mote_id in ids if kind == "report"), 0
         for boot, last in (self._after or self._counters())[kind].items():
             if boot[0] in ids:
                 first = self._before[kind].get(boot, 0)
                 made += last - first
                 arrived += sum(first < seq <= last for seq in self._arrived[kind][boot])
         return Tally(made, arrived)
+
+    def _count_skipped(self, mote: SimulatedMote, interval_s: float, known: int, last_s: float) -> None:
+        if self._after is not None:
+            return
+        made, now_s = sum(reports for reports, _ in mote.made().values()), self._world.now_s
+        if made != known or mote.state == "off":
+            last_s = now_s
+        elif now_s - last_s > 1.25 * interval_s:
+            self._skipped[mote.id] += 1
+            last_s += interval_s
+        self._world.scheduler.after(interval_s / 2, self._count_skipped, mote, interval_s, made, last_s)
 
     def _counters(self) -> dict[str, dict[Boot, int]]:
         made = {(mote.id, boot): counts for mote in self._motes for boot, counts in mote.made().items()}

@@ -15,6 +15,7 @@ class Hardware:
     charge_pct: tuple[float, float] = (40.0, 100.0)  # starting charges are drawn evenly from this range
 
     drift: float = 0.001  # each clock's error is drawn evenly from plus to minus this share
+    first_wrap_s: tuple[float, float] = (5.0, 60.0)  # the 30-bit tick counter wraps this long after a boot
     boot_ms: float = 500.0
     wake_ms: float = 2.0  # from light sleep to running code
     radio_start_ms: float = 50.0  # WLAN.active(True) blocks this long

@@ -48,6 +48,11 @@ def _unpack(layout: str, data: bytes, offset: int = 0) -> tuple[Any, ...]:
         raise ValueError("buffer too small") from None
 
 
+def _sha256(data: bytes = b"") -> SimpleNamespace:
+    state = hashlib.sha256(data)
+    return SimpleNamespace(update=state.update, digest=state.digest)
+
+
 def _dumps(value: Any, *, separators: tuple[str, str] | None = None) -> str:
     # MicroPython writes any object it does not know as its repr, which is not JSON.
     unknown: list[str] = []
@@ -77,7 +82,7 @@ def _only(module: object, names: str) -> SimpleNamespace:
 MODULES: dict[str, Any] = {
     "binascii": _only(binascii, "hexlify unhexlify a2b_base64 b2a_base64 crc32"),
     "errno": ERRNO,
-    "hashlib": _only(hashlib, "sha256 sha1 md5"),
+    "hashlib": SimpleNamespace(sha256=_sha256),
     "json": SimpleNamespace(dumps=_dumps, loads=_loads, load=lambda file: _loads(file.read())),
     "math": _only(
         math,

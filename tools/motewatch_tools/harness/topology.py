@@ -96,10 +96,11 @@ class Topology:
         from scipy.sparse.csgraph import shortest_path
 
         hops = shortest_path(nx.to_scipy_sparse_array(self.graph()), unweighted=True)
+        alone = (hops < math.inf).sum(axis=1) == 1  # such a mote serves nobody else, so it comes last
         hops[hops == math.inf] = hops[hops < math.inf].max() + 1
-        nearest, chosen = hops.max(axis=0), list[int]()
+        nearest, chosen = hops.max(), list[int]()
         for _ in range(count):
-            costs = (hops.clip(max=nearest) ** 2).sum(axis=1)
+            costs = hops.clip(max=nearest).sum(axis=1) + alone * hops.size
             costs[chosen] = math.inf
             chosen.append(int(costs.argmin()))
             nearest = nearest.clip(max=hops[chosen[-1]])

@@ -1,4 +1,4 @@
-"""The `time` module: a drifting clock whose 30-bit ticks wrap within a minute of each boot."""
+"""The `time` module: a drifting clock whose 30-bit ticks wrap soon after each boot."""
 
 from motewatch_tools.harness.board.device import Device
 
@@ -11,7 +11,8 @@ class Time:
         self._device = device
         self._booted_s = device.now_s
         self._ms_per_s = 1000 * device.clock_rate
-        self._origin_ms = _TICKS_MASK - device.random.uniform(5_000, 60_000) - device.now_s * self._ms_per_s
+        wrap_s = device.now_s + device.random.uniform(*device.hardware.first_wrap_s)
+        self._origin_ms = _TICKS_MASK - wrap_s * self._ms_per_s
 
     def ticks_ms(self) -> int:
         return int(self._origin_ms + self._device.now_s * self._ms_per_s) & _TICKS_MASK
