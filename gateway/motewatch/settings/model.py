@@ -78,8 +78,8 @@ class MoteSettings(_Section):
     power: Literal["always-on", "battery"] = Field(
         "always-on", description='"always-on", or "battery": motes without Wi-Fi sleep between rounds.'
     )
-    round_s: float = Field(60, ge=1, le=3600, description="Seconds between rounds on battery.")
-    channel: int = Field(1, ge=1, le=14, description="The channel that motes without Wi-Fi try first.")
+    round_s: float = Field(60, ge=10, le=3600, description="Seconds between rounds on battery.")
+    channel: int = Field(1, ge=1, le=13, description="The channel that motes without Wi-Fi try first.")
 
 
 class Settings(CoreSettings):

@@ -69,7 +69,7 @@ def test_the_environment_sets_every_kind_of_value(load):
 
 
 def test_all_problems_are_listed_with_their_source_and_a_suggestion(load):
-    text = "capacity = 4\nweb = 1\n[planning]\ncapacty = 3\ndebounce_s = -1\n[brokr]\nurl = 'x'\n[motes]\nzzz = 1"
+    text = "capacity = 4\nweb = 1\n[planning]\ncapacty = 3\ndebounce_s = -1\n[brokr]\n[motes]\nzzz = 1"
     environ = {"MOTEWATCH_LINKS__MIN_PDR": "nan", "MOTEWATCH_WEB_PORT": "1"}
     first, *lines = problems(load, text, environ, {"broker.url": "http://x"}).split("\n  ")
     assert first.startswith("9 problems")
