@@ -53,7 +53,7 @@ def create_app(
     )
     app.include_router(reading_routes(handle, about))
     app.include_router(change_routes(handle))
-    app.include_router(monitoring_routes(handle, integrations, login))
+    app.include_router(monitoring_routes(handle, integrations))
     if login is not None:
         app.include_router(session_routes(login))
     if demo is not None:

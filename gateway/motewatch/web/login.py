@@ -38,13 +38,6 @@ class Login:
             raise _unauthorized("log in, or send the site's web password as 'Authorization: Bearer PASSWORD'")
         self._check(request, password)
 
-    def admits(self, request: Request) -> bool:
-        try:
-            self.admit(request)
-        except HTTPException:
-            return False
-        return True
-
     def has_session(self, request: Request) -> bool:
         token = request.cookies.get(cookie_name(request), "")
         return self._clock() < self._session_ends_s.get(token, -math.inf)

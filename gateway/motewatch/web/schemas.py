@@ -1,13 +1,11 @@
 """The bodies of requests, and the answers that are not views of the core."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from motewatch.core.commands import MAX_NAME_LENGTH
 from motewatch.core.view import BatteryPoint, LinkView, MoteView
-from motewatch.handle import Health
 
 YEAR_S = 366 * 86_400
 Coordinate = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -49,11 +47,8 @@ class About(BaseModel):
     login: bool = Field(description="Whether this gateway asks for the password.")
 
 
-@dataclass(frozen=True)
-class HealthReport(Health):
-    """The state of the gateway's own parts. `problems` are sentences; the counts are since the start."""
-
-    status: Literal["ok", "failing"] = "ok"
+class Verdict(BaseModel):
+    status: Literal["ok", "failing"]
 
 
 class MoteDetail(BaseModel):
@@ -82,6 +77,7 @@ class WatchedLink(Link):
 class Plan(BaseModel):
     """The same as `motewatch solve --json` prints."""
 
+    v: int = Field(description="The version of this format.")
     status: Literal["optimal", "feasible", "degraded"]
     method: str
     capacity: int
@@ -92,6 +88,7 @@ class Plan(BaseModel):
     links: list[WatchedLink]
     unwatched: list[Link]
     min_capacity: int | None = Field(default=None, description="When degraded: the K that would do.")
+    crowded: list[str] | None = Field(default=None, description="When degraded: the motes that lack room.")
     advice: str | None = Field(default=None, description="When degraded: what to do.")
 
 

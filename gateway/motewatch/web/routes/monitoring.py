@@ -1,31 +1,30 @@
 """The routes for supervisors and for Prometheus."""
 
-from dataclasses import asdict
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
-from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import PlainTextResponse
 
-from motewatch.handle import Handle
+from motewatch.handle import Handle, Health
 from motewatch.integrations import Integrations, prometheus
 from motewatch.web import schemas
-from motewatch.web.login import Login
 
 
-def monitoring_routes(handle: Handle, integrations: Integrations | None, login: Login | None) -> APIRouter:
+def monitoring_routes(handle: Handle, integrations: Integrations | None) -> APIRouter:
     router = APIRouter(tags=["monitoring"])
 
     @router.head("/health", include_in_schema=False)
-    @router.get("/health", responses={code: {"model": schemas.HealthReport} for code in (200, 503)})
-    async def get_health(request: Request) -> Response:
-        """Whether the gateway itself works, whatever the state of the motes.
+    @router.get("/health", responses={503: {"model": schemas.Verdict, "description": "Failing"}})
+    async def get_verdict(response: Response) -> schemas.Verdict:
+        """Whether the gateway itself works, whatever the state of the motes. Needs no login."""
+        ok = handle.health().ok
+        response.status_code = 200 if ok else 503
+        return schemas.Verdict(status="ok" if ok else "failing")
 
-        Without a login it gives `status` alone, because the rest names hosts and files.
-        """
-        health = handle.health()
-        details = asdict(health) if login is None or login.admits(request) else {}
-        status, code = ("ok", 200) if health.ok else ("failing", 503)
-        return JSONResponse({"status": status, **details}, code)
+    @router.get("/api/health")
+    async def get_health() -> Health:
+        """The state of the gateway's own parts, and its problems in words."""
+        return handle.health()
 
     @router.get("/metrics", response_class=PlainTextResponse)
     def get_metrics(

@@ -3,12 +3,14 @@
 import { h } from "./dom.js";
 import { UNKNOWN, number } from "./format.js";
 import { icon } from "./icons.js";
-import { addressOf } from "./route.js";
+import { addressOf, route } from "./route.js";
 import { nameOf } from "./store.js";
 
 export const chip = ({ text, icon: name, tone, hint }) => h("span", { class: `chip ${tone}`, title: hint }, icon(name), text);
 
 export const moteLink = (id) => h("a", { href: addressOf(id), class: "name" }, nameOf(id));
+
+export const showOnMap = (...ids) => route().view !== "map" && h("a", { href: `#map/${ids.join("/")}` }, "Show on the map");
 
 export const iconButton = (name, label, onclick, look = "quiet") =>
   h("button", { type: "button", class: `square ${look}`, title: label, "aria-label": label, onclick }, icon(name));

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { UNKNOWN, number, percent } from "../format.js";
-import { chip, moteLink, section } from "../parts.js";
+import { chip, moteLink, section, showOnMap } from "../parts.js";
 import { remote } from "../remote.js";
 import { select } from "../route.js";
 import { change, linkKey, nameOf, state } from "../store.js";
@@ -49,7 +49,7 @@ export function linkDetail(link, closeButton) {
   return [
     h("div", { class: "stack" },
       h("div", { class: "title" }, h("h2", { class: "grow" }, moteLink(link.a), " – ", moteLink(link.b)), closeButton),
-      h("div", { class: "row" }, chip(status), link.backbone && h("span", { class: "chip accent" }, "Backbone")),
+      h("div", { class: "row" }, chip(status), link.backbone && h("span", { class: "chip accent" }, "Backbone"), showOnMap(link.a, link.b)),
       link.monitor && h("p", {}, "Its monitor is ", moteLink(link.monitor), "."),
       status.hint && h("p", { class: "soft" }, status.hint),
       actions(link)),

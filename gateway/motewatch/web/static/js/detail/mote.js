@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { UNKNOWN, ago, count, duration, number, percent, significant } from "../format.js";
-import { battery, chip, facts, moteLink, roleOf, section } from "../parts.js";
+import { battery, chip, facts, moteLink, roleOf, section, showOnMap } from "../parts.js";
 import { remote } from "../remote.js";
 import { addressOf, select } from "../route.js";
 import { change, linksOf, nameOf, state } from "../store.js";
@@ -82,7 +82,7 @@ export function moteDetail(mote, closeButton) {
   return [
     h("div", { class: "stack" },
       h("div", { class: "title" }, editableName(mote), closeButton),
-      h("div", { class: "row" }, chip(status), mote.role && h("span", { class: "chip accent" }, roleOf(mote))),
+      h("div", { class: "row" }, chip(status), mote.role && h("span", { class: "chip accent" }, roleOf(mote)), showOnMap(mote.id)),
       status.hint && h("p", { class: "soft" }, status.hint),
       actions(mote)),
     h("div", { class: "stack" }, alerts.map(alertCard)),

@@ -1,0 +1,42 @@
+import json
+import re
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from motewatch.core.commands import Mute
+from motewatch.integrations.discovery import Discovery, states_of
+from tests.gateway.web.rig import Rig
+
+prefixes = st.text("a2f_-/é", min_size=1, max_size=6)
+
+
+@given(prefixes, prefixes)
+def test_each_site_has_a_valid_topic_of_its_own(one, other):
+    topics = [Discovery(prefix, "ha").config_topic("m") for prefix in (one, other)]
+    assert re.fullmatch(r"ha/device/[a-zA-Z0-9_-]+/m/config", topics[0])
+    assert (topics[0] == topics[1]) == (one == other)
+
+
+def test_a_device_needs_both_gateway_and_mote():
+    config = json.loads(Discovery("barn", "ha").config("m", None, None))
+    assert config["components"].keys() == {"battery", "role", "problem"}
+    assert [entry["topic"] for entry in config["availability"]] == [
+        "barn/gateway/status",
+        "barn/motes/m/state",
+    ]
+    assert config["availability_mode"] == "all"
+
+
+def test_asleep_is_available_and_a_muted_alert_is_no_problem():
+    def each(key):
+        return {mote: json.loads(state)[key] for mote, state in states_of(rig.view()).items()}
+
+    rig = Rig()
+    rig.report_fields["a"] = {"sleeps": True}
+    rig.run().silent.add("d")
+    rig.run(60)
+    assert each("availability") == {"a": "online", "b": "online", "c": "online", "d": "offline"}
+    assert each("alerts") == {"a": [], "b": [], "c": [], "d": ["mote_offline"]}
+    rig.command(Mute("d"))
+    assert each("alerts")["d"] == []
