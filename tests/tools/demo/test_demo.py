@@ -80,7 +80,7 @@ def use_the_page(url):
         links.sort(key=lambda link: link["a_to_b"]["pdr"] * link["b_to_a"]["pdr"])
         replayed, jammed = ({key: link[key] for key in "ab"} for link in links[-2:])
         page.post("/api/demo/replay", json=replayed).raise_for_status()
-        page.post("/api/demo/jam", json=jammed | {"jammed": True}).raise_for_status()
+        page.post("/api/demo/jam", json=jammed | {"on": True}).raise_for_status()
         assert page.post("/api/demo/replay", json={"a": "nobody", "b": jammed["b"]}).is_client_error
         wait_until(lambda: alerted("link_replay", replayed), "the replay's alert")
         wait_until(lambda: alerted("link_failing", jammed), "the jammed link's alert")

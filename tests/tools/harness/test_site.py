@@ -71,7 +71,7 @@ def test_a_measurement_sees_losses_and_the_first_empty_battery():
     assert {notice["mote"] for notice in result.gateway_alerts} >= {"d"}
 
 
-@pytest.mark.parametrize(("planning", "monitors"), [("gr", {2, 3}), ("all", {4}), ("fixed", {2, 3})])
+@pytest.mark.parametrize(("planning", "monitors"), [("full", {2, 3}), ("all", {4}), ("fixed", {2, 3})])
 def test_planning_modes(planning, monitors):
     site = VirtualSite(CHAIN, gateway=GR_ALONE)
     measure(site, hours=0.05, planning=planning)

@@ -134,19 +134,21 @@ def _run_virtual(
     from motewatch_tools.harness import sessions
     from motewatch_tools.harness.site import VirtualSite
 
-    site = VirtualSite(network, gateway={"planning": _given(capacity=capacity)}, **world)
+    gr_alone = planning == Planning.GR
+    gateway = {"planning": _given(capacity=capacity), "search": {"method": "off" if gr_alone else "auto"}}
+    site = VirtualSite(network, gateway=gateway, **world)
     if until_empty and all(mote.battery.mains for mote in site):
         raise InputError("--until-empty needs a mote on battery; give fewer --uplinks")
     longest_life_h = site.hardware.battery_mah / site.hardware.light_sleep_ma
     result = sessions.run_virtual(
         site,
         hours or (longest_life_h if until_empty else 1),
-        planning=planning.value,
+        planning="full" if gr_alone else planning.value,
         scenario=scenario,
         test_alerts_per_hour=test_alerts,
         until_empty=until_empty,
     )
-    print(json.dumps(result) if as_json else sessions.describe_virtual(result))
+    print(json.dumps(result | {"planning": planning.value}) if as_json else sessions.describe_virtual(result))
 
 
 def _run_live(

@@ -1,6 +1,7 @@
 """What the demo tells in the terminal: joining, GR's plan, the background search, a fault and its repair."""
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 
@@ -19,7 +20,7 @@ _SEARCH_PATIENCE_S = 240
 _COMPILE_HINT_S = 6
 _PAUSE_S = 3
 _FAULT_NEEDS_S = 14  # to notice a dead mote and roll out the repair
-_METHODS = {"gr": "GR", "hga-v2": "HGA-v2", "auto": "annealing and exact search"}
+_METHODS = {"hga-v2": "HGA-v2", "auto": "annealing and exact search"}
 
 Steps = Iterator[None]
 
@@ -44,6 +45,7 @@ class Story:
         self._events: SimpleQueue[Notify | PlanChanged] = SimpleQueue()
         self._plan: PlanView | None = None
         self._joined = self._improved = False
+        self._online = 0
         self._steps = self._play()
         gateway.on_alert(self._events.put)
         gateway.on_plan(self._events.put)
@@ -64,10 +66,13 @@ class Story:
         self._plan = plan
         if event.reason in ("search", "rotation") and before:
             self._improved = True
-            gain = f"{1 - plan.weight / before.weight:.1%} lighter" if before.weight else "lighter"
+            self._end_joining(before)
+            gain = (
+                f"{1 - plan.weight / before.weight:.1%} lighter" if plan.weight < before.weight else "lighter"
+            )
             proof = ", proved optimal" if plan.status == "optimal" else ""
             method = _METHODS.get(plan.method, plan.method)
-            self._tell("Background", f"{method} found a plan {gain}{proof}: {_describe(plan)}", "magenta")
+            self._tell("Background", f"{method} made the plan {gain}{proof}: {_describe(plan)}", "magenta")
         elif self._joined and event.roles_changed:
             change = f"{event.roles_changed} {'role' if event.roles_changed == 1 else 'roles'}"
             self._tell("Replan", f"the links changed, so GR changed {change}: {_describe(plan)}")
@@ -88,34 +93,46 @@ class Story:
             yield
 
     def _joining(self) -> Steps:
-        total, expected = len(self._world.motes), self._world.topology.graph(min_pdr=0.7).number_of_edges()
-        told, deadline_s = (0, 0), time.monotonic() + _JOIN_PATIENCE_S
-        while (told[0] < total or told[1] < expected) and time.monotonic() < deadline_s:
-            yield from self._until(lambda: False, 0.7)
-            summary = self._gateway.summary()
-            if (state := (summary.motes.get("online", 0), summary.links)) != told:
-                told = state
-                self._tell("Joining", f"{state[0]} of {total} motes have joined, with {state[1]} links")
-        yield from self._until(lambda: self._plan and self._plan.links >= expected, _JOIN_PATIENCE_S)
-        self._joined = True
+        expected = self._world.topology.graph(min_pdr=0.6).number_of_edges()
+
+        def complete() -> bool:
+            planned = self._plan and self._plan.links >= expected
+            return bool(self._joined or (planned and self._tell_count() == len(self._world.motes)))
+
+        deadline_s = time.monotonic() + _JOIN_PATIENCE_S
+        while not complete() and time.monotonic() < deadline_s:
+            self._tell_count()
+            yield from self._until(complete, 0.4)
         if self._plan:
-            took = f"{1000 * self._plan.seconds:.1f} ms"
-            method = _METHODS.get(self._plan.method, self._plan.method)
-            self._tell("Plan", f"{method} answered in {took}: {_describe(self._plan)}", "green")
+            self._end_joining(self._plan)
+
+    def _tell_count(self) -> int:
+        online = self._gateway.summary().motes.get("online", 0)
+        if online > self._online:
+            self._online = online
+            self._tell("Joining", f"{online} of {len(self._world.motes)} motes have joined")
+        return online
+
+    def _end_joining(self, plan: PlanView) -> None:
+        if not self._joined:
+            self._joined = True
+            self._tell_count()
+            self._tell("Plan", f"GR answered in {1000 * plan.seconds:.1f} ms: {_describe(plan)}", "green")
 
     def _searching(self) -> Steps:
         def finished(summary: Summary) -> int:
-            counters = summary.counters
+            counters = Counter(summary.counters)
             return counters["searches"] - counters["searches_cancelled"] - summary.searching
 
         def done() -> bool:
-            return self._improved or finished(self._gateway.summary()) > finished_before
+            summary = self._gateway.summary()
+            return not summary.searching if self._improved else finished(summary) > finished_before
 
         finished_before = finished(self._gateway.summary())
         if not (self._plan and self._plan.links):
             return
         yield from self._until(done, min(_COMPILE_HINT_S, self._spare_s()))
-        if not done():
+        if not (done() or self._improved):
             self._tell(
                 "Background", "searching for a lighter plan (a first run compiles the search)", "magenta"
             )

@@ -14,7 +14,7 @@ from motewatch_tools.harness.mote import SimulatedMote
 from motewatch_tools.harness.scenario import Scenario
 from motewatch_tools.harness.site import VirtualSite
 
-Planning = Literal["full", "gr", "fixed", "all"]
+Planning = Literal["full", "fixed", "all"]
 TEST_ALERT = "test alert"
 _DRAIN_PERIODS = 10
 _SEARCH_WAIT_S = 120
@@ -52,8 +52,8 @@ def measure(
 ) -> Measurement:
     """Form the network, then measure for `hours`, or with `until_empty` until a battery is empty.
 
-    `planning` is "full" as the site is set up, "gr" for greedy repairs alone, "fixed" to keep the plan that
-    the formed network has, or "all" for every mote a monitor. `on_progress` is given the hours done.
+    `planning` is "full" as the site is set up, "fixed" to keep the plan that the formed network has, or "all"
+    for every mote a monitor. `on_progress` is given the hours done.
     """
     if scenario:
         scenario.check(site)
@@ -71,9 +71,8 @@ def measure(
 
 
 def _form(site: VirtualSite, planning: Planning) -> None:
-    if planning in ("gr", "all"):
-        planner = planners.repair_with_gr if planning == "gr" else planners.every_mote_monitors
-        site.carry_out(site.core.set_planner(planner, site.now_s))
+    if planning == "all":
+        site.carry_out(site.core.set_planner(planners.every_mote_monitors, site.now_s))
     try:
         site.form()
     except TimeoutError:

@@ -32,7 +32,7 @@ def run_virtual(site: VirtualSite, hours: float, **options: Any) -> dict[str, An
             progress.update(task, completed=done_h, description=f"{done_h:.1f} simulated hours")
 
         measurement = measure(site, hours, on_progress=advance, **options)
-    return _setup(site) | {"planning": options["planning"]} | asdict(measurement)
+    return _setup(site) | asdict(measurement)
 
 
 def describe_virtual(result: dict[str, Any]) -> str:
