@@ -18,7 +18,8 @@ class Boots:
         self.boot = self.crashes = 0
         self.note = ""
         memory = self._rtc.memory()
-        if memory[:4] == b"mw01" and board.machine.reset_cause() != board.machine.PWRON_RESET:
+        # Cause 0 is a reset over the chip's own USB, which is no crash either.
+        if memory[:4] == b"mw01" and board.machine.reset_cause() not in (0, board.machine.PWRON_RESET):
             # Format mark, boot, crashes in a row, still running; a note follows.
             _, self.boot, crashes, running = struct.unpack(">4sIBB", memory[:10])
             self.crashes = crashes + 1 if running else 0

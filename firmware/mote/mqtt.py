@@ -140,7 +140,9 @@ class Mqtt:
         wait_ms = self._retry_ms + self._clock.jitter_ms(self._retry_ms // 2)
         self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
         self.due_ms = self._clock.update() + wait_ms
-        self._board.log("broker: %s; next try in %d s" % (reason, wait_ms // 1000))
+        self._board.log(
+            "broker %s: %s; next try in %d s" % (self._settings["broker_host"], reason, wait_ms // 1000)
+        )
         self._board.gc.collect()
 
     def _write(self) -> None:

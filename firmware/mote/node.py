@@ -16,7 +16,7 @@ from mote.router import Router
 from mote.schedule import WINDOW_MS, Continuous, Rounds
 from mote.search import Search
 from mote.sensor import Sensor
-from mote.uplink import Uplink
+from mote.uplink import TIME_MARK, Uplink
 from mote.watch import Watcher
 from mote.wifi import Wifi
 
@@ -32,7 +32,6 @@ _LEARNING_PERIODS = const(4)
 _RADIO_START_MS = const(100)
 # Light sleep cuts off the serial port, and an installer needs a moment to get in.
 _AWAKE_AFTER_BOOT_MS = const(10_000)
-_TIME_MARK = const(255)
 
 
 class Mote:
@@ -208,7 +207,7 @@ class Mote:
 
     def _on_message(self, name: bytes, payload: bytes | None) -> None:
         if name == b"down":
-            if payload and payload[0] == _TIME_MARK:
+            if payload and payload[0] == TIME_MARK:
                 self.schedule.follow(int.from_bytes(payload[1:5], "big"))
             elif payload and not self.relay.take_down(payload):
                 self.relay.dropped += 1

@@ -19,7 +19,7 @@ BROADCAST = b"\xff\xff\xff\xff\xff\xff"
 _RX_BUFFER_BYTES = const(5120)
 _MAX_UNICAST_PEERS = const(16)
 # The driver keeps some 80 bytes for each sender it ever saw, and frees none.
-_MAX_SENDERS = const(250)
+_MAX_SENDERS = const(120)
 
 
 class Radio:
@@ -63,13 +63,16 @@ class Radio:
 
     def stay_awake(self) -> None:
         # Modem sleep loses frames, and each join turns it back on.
-        self.wlan.config(pm=self.wlan.PM_NONE)
+        self._configure(pm=self.wlan.PM_NONE)
 
     def tune(self, channel: int) -> None:
+        self._configure(channel=channel)
+
+    def _configure(self, **setting: int) -> None:
         try:
-            self.wlan.config(channel=channel)
+            self.wlan.config(**setting)
         except (OSError, RuntimeError):
-            pass  # Refused while the driver is busy. Each period checks the channel again.
+            pass  # Refused while the driver is joining. The next join or period sets it again.
 
     def is_tuned(self) -> bool:
         return self.wlan.config("channel") == self.channel

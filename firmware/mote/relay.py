@@ -5,7 +5,7 @@ import struct
 from micropython import const
 
 from mote.radio import ACK, DOWN, UP
-from mote.router import MAX_HOPS
+from mote.router import MAX_HOPS, OFFLINE_COST
 from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
@@ -134,7 +134,7 @@ class Relay:
             return idle_ms
         # A leaf sleeps soon after its beacon, so what waits for it cannot wait for the relay part.
         due_ms = (phase_ms >= 0 and self._poll_down()) or idle_ms
-        if self.up.queue and self._router.parent:
+        if self.up.queue and self._router.parent and self._router.cost < OFFLINE_COST:
             schedule.hold(WINDOW_MS if phase_ms > schedule.end_ms - 2 * _RETRY_MS and self.up.sent else 0)
             opens_ms = schedule.start_ms + schedule.relay_ms
             due_ms = min(due_ms, opens_ms if now_ms < opens_ms else self._poll_up(phase_ms) or idle_ms)

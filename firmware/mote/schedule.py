@@ -99,7 +99,7 @@ class Rounds(Continuous):
         now_ms, cycle_ms = self._clock.now_ms, _SURVEY_ROUNDS * self.period_ms
         error_ms = (position_ms - self.position_ms() + cycle_ms // 2) % cycle_ms - cycle_ms // 2
         # One late message must not move a settled schedule.
-        if self.syncs > 3 and self._outliers < 2 and abs(error_ms) > 200 + 2 * self.guard_ms:
+        if self.syncs > 3 and self._missed + self._outliers < 3 and abs(error_ms) > 200 + 2 * self.guard_ms:
             self._outliers += 1
             return
         self._missed = self._outliers = 0

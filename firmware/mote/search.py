@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from mote.radio import Radio
     from mote.schedule import Continuous
 
-_DWELL_MS = const(45)
+_DWELL_MS = const(70)
 _CHANNELS = const(11)  # Those allowed everywhere.
 _SWEEP_MS = const(2 * _CHANNELS * _DWELL_MS)
 _PATIENCE_PERIODS = const(3)

@@ -1,5 +1,6 @@
 # Gets reports, alerts and readings to the gateway: by the mote's own MQTT connection, or else by relay.
 import json
+import struct
 from binascii import hexlify
 
 from micropython import const
@@ -12,7 +13,10 @@ from mote.router import OFFLINE_COST
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.board import Board
+    from mote.mqtt import Mqtt
     from mote.node import Mote
+
+TIME_MARK = const(255)  # Where a parcel has its count of hops.
 
 _NAMES = {REPORT: "report", ALERT: "alert", DATA: "data"}
 _RESEND_ALERT_MS = const(10_000)
@@ -28,7 +32,7 @@ class Uplink:
         self._mote, self._settings = mote, settings
         self._battery = Battery(board, settings)
         self._interval_ms = int(settings["report_s"] * 1000)
-        self._connected_at_ms = self._report_at_ms = 0
+        self._connected_at_ms = self._report_at_ms = self._ask_time_at_ms = self._times_asked = 0
         self.due_ms = 0
         mote.router.may_relay = not mote.mqtt
 
@@ -78,7 +82,8 @@ class Uplink:
                 mote.beacons.answer(True)
         if mqtt.connected:
             self._connected_at_ms = now_ms
-        own_cost = 0 if mqtt.connected else NO_ROUTE if router.own_cost == NO_ROUTE else OFFLINE_COST
+        is_root = mqtt.connected and (not mote.schedule.in_rounds or self._keep_time(mqtt))
+        own_cost = 0 if is_root else NO_ROUTE if router.own_cost == NO_ROUTE else OFFLINE_COST
         may_relay = now_ms - self._connected_at_ms > _RELAY_AFTER_MS
         if (own_cost, may_relay) != (router.own_cost, router.may_relay):
             router.own_cost, router.may_relay = own_cost, may_relay
@@ -86,6 +91,18 @@ class Uplink:
             self._report_at_ms = 0
             for entry in mote.alerts.queue:
                 entry[2] = 0
+
+    def _keep_time(self, mqtt: "Mqtt") -> bool:
+        # Asks the gateway for the schedule. False until it is known: motes would only have to unlearn ours.
+        schedule, now_ms = self._mote.schedule, self._mote.clock.now_ms
+        if now_ms >= self._ask_time_at_ms:
+            position_ms = schedule.position_ms()
+            if mqtt.publish("relay", struct.pack(">BII", TIME_MARK, schedule.period_ms, position_ms)):
+                self._ask_time_at_ms = now_ms + (
+                    schedule.period_ms * 3 // 5 if schedule.syncs else _IDLE_POLL_MS
+                )
+                self._times_asked += 1
+        return schedule.syncs > 0 or self._times_asked > 3
 
     def _send(self, kind: int, payload: bytes) -> bool:
         mote = self._mote
@@ -123,8 +140,10 @@ class Uplink:
             # In rounds, the start of the next one asks for the next report.
             self._report_at_ms = now_ms + (2 * interval_ms if in_rounds and not is_direct else interval_ms)
             mote.report_seq += 1
-            if is_direct or mote.router.parent or len(mote.relay.up.queue) < _MAX_WAITING_REPORTS:
-                self._send(REPORT, self._encode_report(is_direct, interval_ms))
+            has_way = mote.router.cost < OFFLINE_COST or len(mote.relay.up.queue) < _MAX_WAITING_REPORTS
+            if has_way and not self._send(REPORT, self._encode_report(is_direct, interval_ms)) and is_direct:
+                mote.report_seq -= 1
+                self._report_at_ms = now_ms + _JOIN_POLL_MS
         self.due_ms = min(self.due_ms, self._report_at_ms)
 
     def _encode_report(self, is_direct: bool, interval_ms: int) -> bytes:
@@ -150,9 +169,6 @@ class Uplink:
         }
         if not is_direct:
             return pack_report(report, neighbors)
-        if mote.schedule.in_rounds:
-            report["round_ms"] = mote.schedule.period_ms
-            report["position_ms"] = mote.schedule.position_ms() if mote.schedule.syncs else None
         # Joined as text: a dict for each neighbour would take several times the memory.
         rows = ['{"id":"%s","pdr":%.2f,"rssi":%d}' % (hexlify(m).decode(), p, r) for p, m, r in neighbors]
         return ('%s,"neighbors":[%s]}' % (json.dumps(report)[:-1], ",".join(rows))).encode()

@@ -48,12 +48,10 @@ class Wifi:
 
     def _reason(self) -> str:
         status = self._radio.wlan.status()
-        if status in (2, 15, 202, 204):
-            return "wrong Wi-Fi password (status %d)" % status
+        if status in (2, 15, 202, 204, 210, 211):
+            return "wrong Wi-Fi password or security, or a weak signal (status %d)" % status
         if status == 201:
             return "access point not found"
-        if status in (210, 211):
-            return "the access point's security does not suit the password"
         if status in (5, 17, 203):
             return "access point is full or refused us (status %d)" % status
         return "no address in time (status %d)" % status

@@ -62,6 +62,8 @@ class Relay:
 
     def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
         """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
+        if time := self._timekeeper.answer(payload, now_s):
+            return [self._publish(uplink_id, "down", time)]
         envelope = self._authenticate(uplink_id, payload, now_s)
         message = envelope and self._collect(envelope, uplink_id, now_s)
         if not envelope or not message:
@@ -122,7 +124,7 @@ class Relay:
         return message
 
     def on_report(self, mote_id: str, report_json: Mapping[str, Any], now_s: float) -> list[Publish]:
-        """Notes a report; answers an uplink with the time, and a relayed mote with a missed assignment."""
+        """Notes a report, and sends a relayed mote its assignment again if the report shows it missing."""
         is_relayed = report_json.get("relayed") is True
         if report_json.get("uplink") is True and not is_relayed:
             self._uplinks.add(mote_id)
@@ -135,22 +137,11 @@ class Relay:
                 self._trails[mote_id].path = ()
         if self._links:
             self._note_sighting(mote_id, report_json, now_s)
-        if not is_relayed:
-            position_ms = self._timekeeper.position_ms(report_json, now_s)
-            return (
-                []
-                if position_ms is None
-                else [self._publish(mote_id, "down", envelopes.pack_time(position_ms))]
-            )
         link, wanted = self._links.get(mote_id), self._assignments.get(mote_id)
-        if (
-            link
-            and wanted
-            and now_s >= link.resend_at_s
-            and json.loads(wanted)["epoch"] != report_json.get("epoch")
-        ):
-            return self._send_assignment(mote_id, now_s)
-        return []
+        if not link or not wanted or now_s < link.resend_at_s:
+            return []
+        is_held = json.loads(wanted)["epoch"] == report_json.get("epoch")
+        return [] if is_held else self._send_assignment(mote_id, now_s)
 
     def _note_sighting(self, mote_id: str, report: Mapping[str, Any], now_s: float) -> None:
         hears = {neighbor["id"]: neighbor.get("pdr") or 0.0 for neighbor in report.get("neighbors") or ()}

@@ -16,7 +16,6 @@ _HEAD = struct.Struct(">6sBIIB")
 _REPORT = struct.Struct(">IIBHIIHBB6s")
 _NEIGHBOR = struct.Struct(">6sBb")
 _NOBODY = bytes(6)
-_TIME_MARK = 255
 _MAC_ID = re.compile(r"[0-9a-f]{12}")
 
 
@@ -94,10 +93,6 @@ def pack_assignment(assignment: Mapping[str, Any]) -> bytes:
     ids = [assignment.get("parent"), assignment.get("fallback"), *assignment.get("links", ())]
     head = struct.pack(">IB", assignment["epoch"], assignment["role"] == "monitor")
     return head + b"".join(map(_mac, ids))
-
-
-def pack_time(position_ms: int) -> bytes:
-    return struct.pack(">BI", _TIME_MARK, position_ms)
 
 
 def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:

@@ -1,26 +1,28 @@
 """The common schedule of a battery site, which uplinks take from the gateway."""
 
-from collections.abc import Mapping
-from typing import Any
+import struct
 
 SURVEY_ROUNDS = 30
+_MARK = 255
+_QUESTION = struct.Struct(">BII")
+_ANSWER = struct.Struct(">BI")
 _ROUND_RANGE_MS = range(10_000, 3_600_001)
+_MAX_SCHEDULES = 8
 
 
 class Timekeeper:
     def __init__(self) -> None:
         self._origins_s: dict[int, float] = {}
 
-    def position_ms(self, report: Mapping[str, Any], now_s: float) -> int | None:
-        """The time since the last survey began, or None if the report is not from a battery site's uplink."""
-        round_ms, known_ms = report.get("round_ms"), report.get("position_ms")
-        if type(round_ms) is not int or round_ms not in _ROUND_RANGE_MS:
+    def answer(self, question: bytes, now_s: float) -> bytes | None:
+        """The time since the last survey began, or None if these bytes do not ask for it."""
+        if len(question) != _QUESTION.size:
             return None
-        cycle_ms = SURVEY_ROUNDS * round_ms
-        if round_ms not in self._origins_s:
-            if len(self._origins_s) >= 8:
-                return None
-            # After a restart the gateway takes the schedule back from an uplink, so no mote loses it.
-            carried_ms = known_ms % cycle_ms if type(known_ms) is int else round_ms * 3 // 2
-            self._origins_s[round_ms] = now_s - carried_ms / 1000
-        return round((now_s - self._origins_s[round_ms]) * 1000) % cycle_ms
+        mark, round_ms, position_ms = _QUESTION.unpack(question)
+        if mark != _MARK or round_ms not in _ROUND_RANGE_MS:
+            return None
+        if round_ms not in self._origins_s and len(self._origins_s) >= _MAX_SCHEDULES:
+            return None
+        # The first uplink to ask sets the schedule, so no mote loses it when the gateway restarts.
+        origin_s = self._origins_s.setdefault(round_ms, now_s - position_ms / 1000)
+        return _ANSWER.pack(_MARK, round((now_s - origin_s) * 1000) % (SURVEY_ROUNDS * round_ms))

@@ -1,0 +1,125 @@
+"""The firmware's decoders, against the gateway's encoders and against arbitrary bytes."""
+
+import contextlib
+import hmac
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from motewatch.relay import envelopes as gateway
+from motewatch.relay.inbox import Inbox
+from motewatch_tools.harness import World, firmware
+from tests.support import ROOT
+
+VECTORS = json.loads((ROOT / "tests/vectors/messages.json").read_text())
+KEY, MAC = bytes(range(32)), b"\x02abcde"
+messages, envelopes, signing = (
+    firmware().module(f"mote.{name}") for name in ("messages", "envelopes", "signing")
+)
+mote_ids = st.binary(min_size=6, max_size=6).filter(any).map(bytes.hex)
+
+
+@pytest.mark.parametrize("vector", VECTORS["assignments"], ids=lambda vector: vector["text"][:50])
+def test_the_shared_assignment_vectors(vector):
+    payload = vector["text"].encode()
+    if vector["valid"]:
+        held = messages.Assignment(messages.decode(payload))
+        assert (held.epoch, held.role, held.links) == (vector["epoch"], vector["role"], vector["links"])
+    else:
+        with pytest.raises(ValueError):
+            messages.Assignment(messages.decode(payload))
+
+
+@given(st.binary(min_size=16, max_size=100), st.binary(max_size=300))
+def test_tags_are_hmac_sha256(key, message):
+    assert signing.Signer(key.hex()).tag(message) == hmac.digest(key, message, "sha256")[:8]
+
+
+@given(st.lists(mote_ids, max_size=64), st.none() | mote_ids, st.integers(1, 2**30 - 1), st.randoms())
+def test_a_relayed_assignment_arrives_whole_in_any_order_and_once(links, parent, epoch, random):
+    assignment = {"epoch": epoch, "role": "monitor", "links": links, "parent": parent, "fallback": None}
+    packed = gateway.pack_assignment(assignment)
+    parcels = gateway.seal(KEY, MAC.hex(), gateway.Kind.ASSIGNMENT, 7, 1, packed, ()) * 2
+    random.shuffle(parcels)
+    mote = envelopes.Envelopes(KEY.hex(), MAC, 7)
+    assert list(filter(None, (mote.open(parcel[1:]) for parcel in parcels))) == [(b"assignment", assignment)]
+
+
+def test_an_envelope_for_another_boot_or_key_is_refused():
+    packed = gateway.pack_assignment({"epoch": 1, "role": "leaf"})
+    (parcel,) = gateway.seal(KEY, MAC.hex(), gateway.Kind.ASSIGNMENT, 7, 1, packed, ())
+    assert envelopes.Envelopes(KEY.hex(), MAC, 8).open(parcel[1:]) is None
+    assert envelopes.Envelopes("ff" * 32, MAC, 7).open(parcel[1:]) is None
+
+
+@given(st.binary(min_size=1, max_size=2048), st.randoms())
+def test_a_message_arrives_whole_in_any_order_and_once(payload, random):
+    sealed = envelopes.Envelopes(KEY.hex(), MAC, 7).seal(envelopes.DATA, payload) * 2
+    random.shuffle(sealed)
+    parsed, inbox = [gateway.parse_parcel(b"\0" + envelope) for envelope in sealed], Inbox(7, 1)
+    assert all(envelope.is_signed_by(KEY) for envelope in parsed)
+    assert list(filter(None, map(inbox.add, parsed))) == [payload]
+
+
+def test_a_packed_report_unpacks_to_the_same_fields():
+    report = {"v": 1, "boot": 7, "seq": 9, "interval_s": 60.0, "battery_pct": 0, "battery_mv": 3050}
+    report |= {"mains": False, "epoch": 12, "channel": 6, "power": "battery", "sleeps": True, "uplink": False}
+    report |= {"parent": MAC.hex(), "rx_dropped": 3, "lost": 1}
+    unpacked = gateway.unpack_report(envelopes.pack_report(report, [(0.97, MAC, -61)]), 7)
+    assert unpacked == report | {"neighbors": [{"id": MAC.hex(), "pdr": 0.97, "rssi": -61}]}
+
+
+@given(
+    st.binary()
+    | st.recursive(st.none() | st.integers() | st.text(), st.lists).map(json.dumps).map(str.encode)
+)
+def test_arbitrary_bytes_are_no_assignment(payload):
+    for text in (payload, b'{"v":1,"epoch":1,"role":"monitor","links":[0],"parent":' + payload + b"}"):
+        with pytest.raises(ValueError):
+            messages.Assignment(messages.decode(text))
+
+
+@pytest.fixture(scope="module", params=["always-on", "battery"])
+def pair(request):
+    world = World({("u", "a"): 1.0, ("a", "b"): 1.0}, uplinks=["u"], power=request.param)
+    world["a"].configure(mains=True)
+    world.assign("u", ["a"])
+    world.run(5 * world.period_s)
+    return world
+
+
+@given(kind=st.integers(0, 7), body=st.binary(max_size=233))
+def test_no_signed_frame_crashes_a_mote(pair, kind, body):
+    """A captured mote can sign anything."""
+    for sender, target in (("a", "u"), ("u", "a")):
+        pair[sender].runner.mote.radio.send(kind, body, b"\xff" * 6 if kind <= 2 else pair[target].mac)
+    pair.run(2)
+    assert [mote.resets for mote in pair] == [pair["b"].resets] * 3
+    assert "crashed" not in pair["u"].serial_log + pair["a"].serial_log
+
+
+@given(name=st.sampled_from(["assignment", "ack", "down"]), payload=st.binary(max_size=300))
+def test_no_message_crashes_a_mote(pair, name, payload):
+    pair.broker.publish(pair.topic("u", name), payload)
+    pair.run(1)
+    assert "crashed" not in pair["u"].serial_log
+    assert pair["u"].connected
+
+
+@given(stream=st.binary(max_size=200))
+def test_the_mqtt_parser_takes_any_bytes(pair, stream):
+    mqtt = (
+        firmware()
+        .module("mote.mqtt")
+        .Mqtt(
+            pair["u"].board, pair["u"].settings, "u", pair["u"].runner.mote.clock, None, lambda *message: None
+        )
+    )
+    mqtt._incoming, mqtt._outgoing, mqtt._skip_bytes = stream, b"", 0
+    # These two close the connection in `poll`; anything else would reset the mote.
+    with contextlib.suppress(OSError, IndexError):
+        while mqtt._take_packet():
+            pass
+    assert len(mqtt._incoming) <= len(stream)

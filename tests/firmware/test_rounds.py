@@ -1,0 +1,108 @@
+"""Sleeping motes and their common schedule."""
+
+from itertools import pairwise
+
+import pytest
+
+from motewatch_tools.harness import Hardware
+from motewatch_tools.harness.delivery import Delivery
+from motewatch_tools.harness.site import VirtualSite
+
+TREE = dict.fromkeys([*pairwise("uabcde"), ("a", "p"), ("b", "q")], 0.95)
+
+
+def formed(links=TREE, uplinks=("u",), **options):
+    site = VirtualSite(
+        links, uplinks=uplinks, power="battery", gateway={"search": {"method": "off"}}, **options
+    )
+    site.form()
+    site.run(15 * 60)
+    return site
+
+
+def currents_ma(site, seconds):
+    before = {mote.name: mote.battery.used_mas(site.now_s) for mote in site}
+    site.run(seconds)
+    return {mote.name: (mote.battery.used_mas(site.now_s) - before[mote.name]) / seconds for mote in site}
+
+
+def test_monitors_sleep_and_leaves_sleep_more():
+    site = formed()
+    current_ma = currents_ma(site, 3600)
+    assert max(current_ma[name] for name in "abcd") < site.hardware.listening_ma / 20
+    assert max(current_ma[name] for name in "epq") < 0.7 * min(current_ma[name] for name in "abcd")
+
+
+def test_the_gateway_tells_asleep_from_dead():
+    site = formed()
+    site["q"].power_off()
+    site.run(15 * 60 + 30)
+    states = {mote.name: mote.state for mote in site.view().motes}
+    assert states.pop("q") == "offline"
+    assert set(states.values()) <= {"online", "asleep"}
+    assert [alert.kind for alert in site.open_alerts()] == ["mote_offline"]
+
+
+@pytest.mark.parametrize("drift", [0.001, 0.01])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_schedule_holds_although_clocks_drift(drift, seed):
+    site = formed(hardware=Hardware(drift=drift), seed=seed)
+    delivery = Delivery(site, list(site))
+    current_ma = currents_ma(site, 3600)
+    delivery.stop()
+    site.run(300)
+    assert delivery.tally("report").share == 1
+    assert max(current_ma[name] for name in "abcdepq") < 6
+
+
+def test_a_survey_finds_a_new_link_between_two_leaves():
+    site = formed()
+    assert site["p"].assignment.role == site["q"].assignment.role == "leaf"
+    site.link("p", "q").pdr = site.link("q", "p").pdr = 0.95
+    site.run_until(
+        lambda: site["q"].id in site["p"].assignment.links or site["p"].id in site["q"].assignment.links,
+        timeout_s=36 * 60,
+    )
+
+
+def test_a_mote_that_is_cut_off_spends_little_and_comes_back():
+    site = formed()
+    site.jam("d", "e")
+    site.jam("e", "d")
+    site.run(2 * 3600)
+    assert currents_ma(site, 4 * 3600)["e"] < site.hardware.listening_ma / 10
+    site.restore("d", "e")
+    site.restore("e", "d")
+    site.run_until(lambda r=site.record("report", "e"): r, timeout_s=36 * 60)
+
+
+def test_a_mote_whose_clock_jumps_regains_the_schedule():
+    site = formed()
+    site["c"].runner.mote.schedule.start_ms += 23_000
+    site.run(15 * 60)
+    reports = site.record("report")
+    site.run(3 * 60)
+    assert {report.mote_id for report in reports} == {mote.id for mote in site}
+
+
+def test_the_schedule_outlasts_a_broker_outage():
+    site = formed()
+    site.broker.switch_off()
+    current_ma = currents_ma(site, 3600)
+    assert max(current_ma[name] for name in "abcdepq") < 8
+    site.broker.switch_on()
+    site.run(5 * 60)
+    assert {mote.state for mote in site.view().motes} <= {"online", "asleep"}
+
+
+def test_two_uplinks_keep_one_schedule():
+    site = formed(dict.fromkeys(pairwise("uabcdv"), 0.95), uplinks=("u", "v"))
+    site.run(3600)
+    assert site.core.graph.number_of_edges() == 5
+    assert site.notices == []
+
+
+def test_a_flood_cannot_keep_a_mote_awake():
+    site = formed()
+    site.flood("a", "p", frames=2000)
+    assert currents_ma(site, 600)["p"] < site.hardware.listening_ma / 8
