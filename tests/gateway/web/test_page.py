@@ -137,6 +137,16 @@ def test_details_show_battery_and_both_directions(visit):
     expect(page.get_by_role("img", name="Delivery, %, from 70 to 95")).to_be_visible()
 
 
+def test_weak_links_and_quality_show_on_request(visit):
+    rig = Rig()
+    rig.pdr["a", "b"] = 0.2
+    page = visit(rig.run())
+    assert wait_for_map(page, "cy.edges().map(edge => edge.style('source-label'))") == [""] * 3
+    button(page, "Weak links").click()
+    button(page, "Quality").click()
+    assert ask_map(page, "[cy.$id('a b').hasClass('weak'), cy.$id('a b').style('target-label')]") == [True, "20%"]
+
+
 def test_search_and_rename_keep_a_hostile_name_as_text(visit, rig):
     page = visit(rig, "/#motes")
     page.get_by_label("Search motes").fill("LEAF")
@@ -177,6 +187,7 @@ def test_an_empty_site_tells_how_to_add_a_mote_and_then_shows_it(visit):
     rig = Rig([])
     page = visit(rig)
     expect(page.locator("#welcome")).to_contain_text("motewatch flash")
+    page.evaluate("Promise.all([...document.images].map(image => image.decode()))")
     rig.graph.add_node("first")
     rig.run()
     assert list(places(page)) == ["first"]

@@ -19,6 +19,8 @@ export const LINK_STATES = {
   one_way: { text: "One way", icon: "minus", tone: "soft", hint: "Only one end hears the other, so it is not planned." },
 };
 
+export const isPoor = ({ state }) => state === "weak" || state === "one_way";
+
 /** A key of LINK_STATES. */
 export function linkState({ state, monitor, acknowledged }) {
   if (state !== "up") return state;

@@ -2,7 +2,7 @@
 
 const PADDING = 28;
 const CLOSEST_FIT = 1.3;
-const READABLE_ZOOM = 0.7;
+const READABLE_ZOOM = 0.9;
 
 export class Camera {
   #cy;
@@ -33,10 +33,12 @@ export class Camera {
     this.#steered = true;
   }
 
-  /** Bring what was selected outside the map into view, and close enough to read. */
+  /** Bring what was selected into view, and close enough to read. */
   reveal(element) {
     const nodes = element.union(element.connectedNodes());
-    if (nodes.empty() || (this.#cy.zoom() > READABLE_ZOOM / 2 && nodes.nodes().every((node) => this.#sees(node)))) return;
+    this.#cy.resize(); // on a phone the details have just taken room from the map
+    this.#cy.container().scrollIntoView({ block: "nearest" });
+    if (nodes.empty() || (this.#cy.zoom() > READABLE_ZOOM / 3 && nodes.nodes().every((node) => this.#sees(node)))) return;
     this.#cy.zoom(Math.max(this.#cy.zoom(), READABLE_ZOOM)).center(nodes);
     this.#steered = true;
   }

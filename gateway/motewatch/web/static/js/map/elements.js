@@ -2,13 +2,13 @@
 
 import { percent } from "../format.js";
 import { linkKey, linksOf, nameOf, state } from "../store.js";
-import { linkState } from "../words.js";
+import { isPoor, linkState } from "../words.js";
 import { symbolOf } from "./symbols.js";
 
 /** The ids of what is selected, and of what touches it. */
-function focusOn([a, b]) {
+function focusOn([a, b], { showWeak }) {
   const chosen = b ? linkKey(a, b) : a;
-  const links = b ? [state.links.get(chosen)].filter(Boolean) : linksOf(a);
+  const links = b ? [state.links.get(chosen)].filter(Boolean) : linksOf(a).filter((link) => showWeak || !isPoor(link));
   const near = new Set(links.flatMap((link) => [link.a, link.b, linkKey(link.a, link.b)]));
   if (state.motes.has(chosen)) near.add(chosen);
   return { chosen, near };
@@ -21,7 +21,7 @@ function moteElement(mote, alerted, { colours }) {
   };
 }
 
-function linkElement(link, alerted, { showQuality, showWeak }, near) {
+function linkElement(link, _alerted, { showQuality }, near) {
   const status = linkState(link);
   const ratio = (direction) => percent(direction?.pdr ?? 0);
   // Ratios change with every report, so only links that show them carry them.
@@ -33,23 +33,25 @@ function linkElement(link, alerted, { showQuality, showWeak }, near) {
       link.backbone && "backbone",
       link.monitor && (link.monitor === link.a ? "watched-by-a" : "watched-by-b"),
       showQuality && "measured",
-      !showWeak && !alerted && (status === "weak" || status === "one_way") && "hidden",
     ],
   };
 }
 
 function wantedElements(selected, options) {
-  const { chosen, near } = focusOn(selected);
+  const { chosen, near } = focusOn(selected, options);
   const alerted = new Set(state.site.alerts.filter((alert) => alert.mote && !alert.muted).map(({ mote, peer }) => (peer ? linkKey(mote, peer) : mote)));
   const wanted = new Map();
   const want = (id, element, subject) => {
     const { data, classes } = element(subject, alerted.has(id), options, near.has(id));
-    const fades = near.size > 0 && !options.large;
-    const marks = [alerted.has(id) && "alerted", id === chosen && "chosen", near.has(id) ? "near" : fades && "faded"];
+    const fades = near.size > 0 && !options.large && !alerted.has(id);
+    const marks = [alerted.has(id) && (options.far ? "alerted far" : "alerted"), id === chosen && "chosen", near.has(id) ? "near" : fades && "faded"];
     wanted.set(id, { data, classes: [...classes, ...marks].filter(Boolean).join(" ") });
   };
   state.motes.forEach((mote, id) => want(id, moteElement, mote));
-  state.links.forEach((link, id) => wanted.has(link.a) && wanted.has(link.b) && want(id, linkElement, link));
+  state.links.forEach((link, id) => {
+    const visible = !isPoor(link) || options.showWeak || alerted.has(id) || id === chosen;
+    if (visible && wanted.has(link.a) && wanted.has(link.b)) want(id, linkElement, link);
+  });
   return wanted;
 }
 

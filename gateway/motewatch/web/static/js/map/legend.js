@@ -16,13 +16,13 @@ export function drawLegend(colours) {
     mote("Monitor", { role: "monitor" }),
     mote("Leaf", {}),
     mote("Uplink", { uplink: true }),
-    mote("Battery left", { battery_pct: 70 }),
+    mote("Battery", { battery_pct: 70 }),
     mote("Mains", { mains: true }),
     mote("Asleep", { state: "asleep" }),
     mote("Offline", { state: "offline" }),
     mote("Alert", {}, true),
     link("Backbone", colours.backbone, 3.5),
-    link("Watching end", colours.faint, 1.5, [], svg("circle", { cx: 4, cy: 6, r: 3.5, fill: colours.accent })),
+    link("Watcher", colours.faint, 1.5, [], svg("circle", { cx: 4, cy: 6, r: 3.5, fill: colours.accent })),
     link("Unwatched", colours.warn, 2, DASHES.unwatched),
     link("Down", colours.bad, 3, DASHES.down));
 }

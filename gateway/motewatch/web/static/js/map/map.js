@@ -10,14 +10,18 @@ import { Camera } from "./camera.js";
 import { syncElements } from "./elements.js";
 import { drawLegend } from "./legend.js";
 import { arrangeAll, moveMote, positions, updatePositions } from "./placement.js";
-import { styleSheet } from "./style.js";
+import { scaleFor, styleSheet } from "./style.js";
 
 const LARGE_SITE_ELEMENTS = 1200;
+const LARGE_SITE_SCALE = 0.85;
+const FAR_ZOOM = 0.2;
 const GLIDE_MS = 400;
-const options = { showQuality: false, showWeak: false, large: false, colours: null };
+const ZOOM_REST_MS = 150;
+const options = { showQuality: false, showWeak: false, large: false, far: false, scale: 1, colours: null };
 let cy;
 let camera;
-let inView = "";
+let revealed = "";
+let rescaleTimer;
 
 function create() {
   cy = cytoscape({
@@ -30,10 +34,10 @@ function create() {
     textureOnViewport: options.large,
   });
   camera = new Camera(cy);
-  cy.on("tap", ({ target }) => {
-    const ids = target === cy ? [] : target.id().split(" ");
-    inView = ids.join();
-    select(...ids);
+  cy.on("tap", ({ target }) => select(...(target === cy ? [] : target.id().split(" "))));
+  cy.on("zoom", () => {
+    clearTimeout(rescaleTimer);
+    rescaleTimer = setTimeout(adaptToZoom, ZOOM_REST_MS);
   });
   cy.on("dragfree", "node", ({ target }) => moveMote(target.id(), target.position()));
   cy.on("mouseover mouseout", "node, edge", ({ type }) => byId("map").classList.toggle("pointing", type === "mouseover"));
@@ -44,9 +48,19 @@ function create() {
   });
 }
 
+// Restyling a large map takes seconds, so it keeps one scale, and from afar enlarges only what has an alert.
+const wantedScale = () => (options.large ? LARGE_SITE_SCALE : scaleFor(cy.zoom()));
+
+function adaptToZoom() {
+  options.far = options.large && cy.zoom() < FAR_ZOOM;
+  if (wantedScale() !== options.scale) restyle();
+  redraw();
+}
+
 function restyle() {
   options.colours = palette();
-  cy.style(styleSheet(options.colours, options.large));
+  options.scale = wantedScale();
+  cy.style(styleSheet(options));
   drawLegend(options.colours);
 }
 
@@ -88,7 +102,7 @@ const tools = () => [
 export function drawMap() {
   const { selected } = route();
   const [first, wasLarge] = [!cy, options.large];
-  options.large = state.motes.size + state.links.size > LARGE_SITE_ELEMENTS;
+  options.large ||= state.motes.size + (options.showWeak ? state.links.size : state.site.summary.links) > LARGE_SITE_ELEMENTS;
   render(byId("map-tools"), tools());
   if (first) create();
   if (first || options.large !== wasLarge) restyle();
@@ -98,6 +112,6 @@ export function drawMap() {
   moveNodes(() => camera.keepInView());
   if (first) camera.fit();
   else if (cy.nodes().length > motesBefore) camera.keepInView();
-  if (selected.length && selected.join() !== inView) camera.reveal(cy.getElementById(selected[1] ? linkKey(...selected) : selected[0]));
-  inView = selected.join();
+  if (selected.length && selected.join() !== revealed) camera.reveal(cy.getElementById(selected[1] ? linkKey(...selected) : selected[0]));
+  revealed = selected.join();
 }

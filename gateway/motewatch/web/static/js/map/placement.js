@@ -1,6 +1,7 @@
 // Where each mote stands: where the user put it, or else where this page first placed it.
 
 import { change, state } from "../store.js";
+import { isPoor } from "../words.js";
 import { layOut } from "./layout.js";
 
 export const positions = new Map();
@@ -9,7 +10,7 @@ let linksAtLayout = 0;
 let savesInFlight = 0;
 
 const plannedLinks = () =>
-  state.site.links.filter((link) => link.state !== "weak" && link.state !== "one_way" && state.motes.has(link.a) && state.motes.has(link.b));
+  state.site.links.filter((link) => !isPoor(link) && state.motes.has(link.a) && state.motes.has(link.b));
 
 function placeMissing(links) {
   if (positions.size === 0) linksAtLayout = links.length;

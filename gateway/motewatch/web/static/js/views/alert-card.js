@@ -27,12 +27,12 @@ export function alertCard(alert) {
   const at = open ? alert.opened_at : alert.cleared_at;
   const title = h("strong", { class: tone }, alertTitle(alert));
   return h("article", { class: "alert", "data-key": alert.id },
-    h("span", { class: tone, title: alert.severity }, icon(open ? (alert.severity === "critical" ? "alert" : "bell") : "check")),
-    h("div", { class: "stack grow" },
-      h("div", { class: "row spread" },
-        state.motes.has(alert.mote) ? h("a", { href: addressOf(alert.mote, alert.peer) }, title) : title,
-        h("span", { class: "soft", title: dateAndTime(at) },
-          !open && `lasted ${duration(Math.max(0, at - alert.opened_at))}, cleared `, ago(at, state.site.summary.at))),
-      h("p", {}, alert.text),
-      open && actions(alert)));
+    h("div", { class: "row" },
+      h("span", { class: `row ${tone}`, title: alert.severity }, icon(open ? (alert.severity === "critical" ? "alert" : "bell") : "check")),
+      state.motes.has(alert.mote) ? h("a", { href: addressOf(alert.mote, alert.peer) }, title) : title,
+      h("span", { class: "grow" }),
+      h("span", { class: "soft", title: dateAndTime(at) },
+        !open && `lasted ${duration(Math.max(0, at - alert.opened_at))}, cleared `, ago(at, state.site.summary.at))),
+    h("p", {}, alert.text),
+    open && actions(alert));
 }

@@ -75,7 +75,7 @@ const row = (mote) =>
 export function drawMotes() {
   const found = state.site.motes.filter(matches).sort(compare);
   const search = h("input", {
-    type: "search", class: "grow", placeholder: "Search by name, id, state or role", "aria-label": "Search motes",
+    type: "search", class: "grow", placeholder: "Search name, id, state, role", "aria-label": "Search motes",
     oninput: (event) => update({ query: event.target.value, rows: PAGE_ROWS }),
   });
   const more = h("button", { onclick: () => update({ rows: table.rows + 2 * PAGE_ROWS }) }, icon("plus"), "Show more");

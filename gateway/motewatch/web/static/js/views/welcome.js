@@ -11,7 +11,7 @@ const firstSteps = () => [
   h("p", { class: "soft" }, "The gateway is running and waits for motes. Each appears here as soon as it is enrolled."),
   h("ol", { class: "steps" },
     step("Plug in an ESP32", "Connect it by USB to the machine that holds the site's folder."),
-    step("Flash it", "Run this in the site's folder. For a board without MicroPython, add --micropython FILE.",
+    step("Flash it", ["Run this in the site's folder. For a board without MicroPython, add ", h("code", {}, "--micropython FILE"), "."],
       "motewatch flash --name kitchen"),
     step("Flash a second one", "Two motes that hear each other make a link, and one of them starts to watch it.")),
   h("p", { class: "soft" }, "No board at hand? ", h("code", {}, "motewatch demo"), " runs a simulated network. Any MQTT client can be a mote: ",
