@@ -49,7 +49,7 @@ def test_the_manuals_scenario_shows_its_alerts_in_the_summary(tmp_path):
         ("--motes 3 --topology x.csv", "exclude each other"),
         ("--hours 1 --broker mqtt://127.0.0.1", "--hours is for virtual time"),
         ("--duration 5", "needs --broker"),
-        ("--hours nan", "--hours must be a number"),
+        ("--hours inf", "--hours must be a number"),
         ("--motes 3 --uplinks 4", "from 1 to 3"),
         ("--motes 3 --uplinks 3 --until-empty", "needs a mote on battery"),
         ("--topology absent.csv", "absent.csv"),

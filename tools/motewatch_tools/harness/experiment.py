@@ -130,10 +130,9 @@ class _Window:
         }
         self._delivery.stop()
         site.run(_DRAIN_PERIODS * site.period_s)
-        motes = set(self.with_path).intersection(site.reachable()) or set(self.with_path)
-        reports, alerts = self._delivery.tally("report", motes), self._delivery.tally("alert", motes)
+        reports, alerts = self._delivery.tally("report"), self._delivery.tally("alert")
         return Measurement(
-            motes_with_path=len(motes),
+            motes_with_path=len(self.with_path),
             reports_due=reports.made,
             reports_delivered=reports.share,
             alerts_raised=alerts.made,

@@ -28,7 +28,7 @@ def choose_topology(motes: int | None, path: Path | None, seed: int) -> Topology
 
 
 def require_finite(**options: float | None) -> None:
-    """Range checks on the command line let "nan" and "inf" through."""
+    """Range checks on the command line let "inf" through."""
     for name, value in options.items():
         if value is not None and not math.isfinite(value):
             raise InputError(f"--{name.replace('_', '-')} must be a number, not {value}")

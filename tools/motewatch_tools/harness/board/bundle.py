@@ -1,5 +1,6 @@
 """The fake counterpart of the firmware's `Board`. Each boot gets a new one."""
 
+import traceback
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -16,7 +17,7 @@ _HARDWARE_MODULES = ("espnow", "network", "machine", "time", "socket", "select",
 
 
 class FakeBoard:
-    """MicroPython's hardware modules as attributes, plus `open`, `log` and `import_app`."""
+    """MicroPython's hardware modules as attributes, plus files, logging and the user's app."""
 
     def __init__(self, device: Device) -> None:
         wlan = Wlan(device)
@@ -34,6 +35,9 @@ class FakeBoard:
 
     def open(self, path: str, mode: str = "r") -> Any:
         return open_file(self._device, path, mode)
+
+    def log_exception(self, error: BaseException) -> None:
+        self.log("".join(traceback.format_exception(error)).rstrip())
 
     def import_app(self) -> ModuleType | None:
         source = self._device.files.get("/app.py")
