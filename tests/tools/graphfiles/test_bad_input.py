@@ -45,6 +45,7 @@ BAD_GRAPHS = [
         "src,dst\nx,y\n{},x\n".format("кухня").encode("cp1251"),
         "line 3: the id 'êóõíÿ' is in an unknown code page",
     ),
+    ("here,there,pdr\na,b,0.9\nb,a,0.9\n", "name the two ends src and dst"),
     ("src,dst,pdr\n", "lists no motes and no links"),
     (samples.NODES, "lists motes, not links; give it with --nodes"),
     ("id,weight\n1,5\n2,7\n", "lists motes, not links; give it with --nodes"),
@@ -78,6 +79,7 @@ BAD_NODES = [
     ("id;weight\nhall;2,5\nshed;1.250\n", "line 3: the weight '1.250' is ambiguous"),
     ("id,weight\nhall,1\nhall,2\n", "line 3: mote 'hall' is listed before with other values"),
     ("id,battery\nhall,3900\n", "line 2: the battery level '3900' is outside"),
+    ("id,battery (V)\nhall,3.7\nshed,4.1\n", "line 2: the battery level '3.7' looks like volts"),
     ("id,capacity\nhall,2.5\n", "line 2: the capacity '2.5' is not a whole number"),
     ("id,mains\nhall,perhaps\n", "line 2: mains is 'perhaps'"),
     ("id,weight\nother,1\n", "none of its ids is in the graph"),
@@ -120,9 +122,19 @@ def test_oversize_input_is_refused_without_reading_it_all(tmp_path):
     assert "64 MiB when unpacked" in message_of(read, tmp_path, ten_gigabytes)
 
 
-@pytest.mark.parametrize(("start", "unit"), [("", "0 1\n"), ("[", "{},"), ("<graphml>", "<a/>")])
-def test_millions_of_tiny_items_are_refused(tmp_path, start, unit):
-    assert "more than the limit of 2,000,000" in message_of(read, tmp_path, start + unit * 2_000_001)
+@pytest.mark.parametrize(
+    ("start", "unit", "limit"),
+    [
+        ("", "0 1\n", "2,000,000 lines"),
+        ("[", "{},", "2,000,000 objects"),
+        ("<graphml>", "<a/>", "2,000,000 elements"),
+        ("src,dst\n", ",,,,,", "10,000,000 values"),
+        ("[1", ",1,1,1,1,1", "10,000,000 values"),
+        ("src,dst\n", "a ", "100,000 characters"),
+    ],
+)
+def test_millions_of_tiny_items_are_refused(tmp_path, start, unit, limit):
+    assert f"than the limit of {limit}" in message_of(read, tmp_path, start + unit * 2_000_001)
 
 
 SAMPLES = [

@@ -191,6 +191,14 @@ def test_a_graph_on_standard_input(star):
     assert json.loads(done.stdout)["monitors"] == ["hub"]
 
 
+def test_files_are_written_although_standard_output_is_closed(star, tmp_path):
+    command = [*MOTEWATCH, "solve", star, "-m", "gr", "--json", "-q", "-o", tmp_path / "plan.csv"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert motewatch("verify", star, tmp_path / "plan.csv").code == 0
+
+
 def test_a_long_search_shows_progress_and_ctrl_c_prints_the_best_plan(tmp_path):
     graph = paper_graph(500, 2000, 1)
     path, saved = write_benchmark(tmp_path / "graph", graph), tmp_path / "plan.json"

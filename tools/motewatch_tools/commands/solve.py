@@ -187,13 +187,12 @@ def _deliver(
     from motewatch_tools.planning.report import plan_text, shortage_text
 
     plan = result.to_json()
-    if as_json:
-        print(json.dumps(plan), flush=True)
     if result.status == "infeasible":
+        if as_json:
+            print(json.dumps(plan))
         raise NoPlanError(f"no plan exists: {shortage_text(result)}, and --partial watches what it can")
     try:
-        if not as_json:
-            _print_text(plan_text(graph, plan))
+        _print_text(json.dumps(plan) if as_json else plan_text(graph, plan))
     finally:  # also when `| head` has closed standard output
         for path in outputs:
             write_plan(path, graph, plan)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.network import Draft, Pair
 from motewatch_tools.graphfiles.problems import FileProblem, examples
-from motewatch_tools.graphfiles.table import Table, aliases, find_table
+from motewatch_tools.graphfiles.table import Table, aliases, find_table, plain_name, split_rows
 
 LINK_FIELDS = aliases(
     src="source from sender transmitter srcid sourceid fromid srcnode sourcenode fromnode srcmac "
@@ -17,34 +17,43 @@ LINK_FIELDS = aliases(
     loss="packetloss lossrate lossratio",
     rssi="meanrssi avgrssi signal",
 )
+_ALSO_IDS = {"a", "u", "tx", "node1", "nodea", "mote1", "motea"}
 
 
 def find_edge_table(lines: Sequence[str], draft: Draft) -> Table | None:
     notes: list[str] = []
     table = find_table(lines, LINK_FIELDS, lambda found: {"src", "dst"} <= found, notes)
-    if table is None:
+    if table is None or _header_is_a_link(table, lines):
         _refuse_half_a_header(lines)
-    if table is None or _header_is_a_link(table):
         return None
     draft.notes += notes
     return table
 
 
 def _refuse_half_a_header(lines: Sequence[str]) -> None:
-    table = find_table(lines, LINK_FIELDS, lambda found: len(found) > 1 and bool(found & {"pdr", "rssi"}), [])
-    if table is not None:
+    table = find_table(lines, LINK_FIELDS, lambda found: "pdr" in found, [])
+    if table is not None and len(table.header.cells) > 2:
         missing = " or ".join(name for name in ("src", "dst") if name not in table.columns)
         raise FileProblem(
             f"the header has no {missing} column; name the two ends src and dst", table.header.line
         )
 
 
-def _header_is_a_link(table: Table) -> bool:
-    """`a,b` or `node1,node2` is a link, not a header, where those names come again as motes."""
-    headings = table.header.cells
-    if len(headings) > 2 or not {"a", "u", "node1", "mote1"} & {heading.lower() for heading in headings}:
+def _header_is_a_link(table: Table, lines: Sequence[str]) -> bool:
+    """`a,b` or `node1,node2` is a link, not a header, beside a number or where those names come again."""
+    ends = {table.header.cells[table.columns[end]] for end in ("src", "dst")}
+    if (
+        not _ALSO_IDS.intersection(map(plain_name, ends))
+        or len(table.columns) > 2
+        or "monitor" in table.header.cells
+    ):
         return False
-    return not table.rows or any(cell in headings for row in table.rows for cell in row.cells)
+    others = (row for row in split_rows(lines, table.delimiter) if row.cells != table.header.cells)
+    return (
+        not table.rows
+        or any(map(values.is_number, table.header.cells))
+        or any(ends.intersection(row.cells) for row in others)
+    )
 
 
 def read_edge_list(table: Table, draft: Draft, listed_ids: Collection[str]) -> None:

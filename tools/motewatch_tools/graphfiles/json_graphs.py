@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.json_text import json_document, records_at
-from motewatch_tools.graphfiles.network import Draft, Pair
+from motewatch_tools.graphfiles.network import MAX_MOTES, Draft, Pair
 from motewatch_tools.graphfiles.problems import FileProblem, counted, quoted
 from motewatch_tools.graphfiles.records import Record, add_links, add_motes
 from motewatch_tools.graphfiles.values import Cell
@@ -43,6 +43,8 @@ def _unwrap(document: object) -> Record:
 
 def _nodes(root: Record) -> list[Record]:
     nodes = root.get("nodes", [])
+    if isinstance(nodes, list) and len(nodes) > MAX_MOTES:
+        raise FileProblem(f"has more than the limit of {MAX_MOTES:,} motes; split the network")
     if isinstance(nodes, list) and all(isinstance(node, str | int) for node in nodes):
         return [Record(root.line, {"id": node}) for node in nodes]
     return records_at(root, "nodes")

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from motewatch_tools.graphfiles.problems import FileProblem, quoted
 from motewatch_tools.graphfiles.records import MAX_RECORDS, Record
+from motewatch_tools.graphfiles.table import MAX_VALUES
 
 _STRING_OR_BRACE = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}]')
 
@@ -43,6 +44,8 @@ def records_at(parent: Record, key: str) -> list[Record]:
 def _parse(text: str) -> object:
     if text.count("{") + text.count("[") > MAX_RECORDS:
         raise FileProblem(f"has more than the limit of {MAX_RECORDS:,} objects and lists; split the network")
+    if text.count(",") > MAX_VALUES:
+        raise FileProblem(f"has more than the limit of {MAX_VALUES:,} values; split the network")
     numbers = itertools.count(1)
 
     def to_record(pairs: list[tuple[str, object]]) -> Record:

@@ -8,7 +8,14 @@ from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.edge_list import LINK_FIELDS, delivery_ratios, link_ends
 from motewatch_tools.graphfiles.network import Draft, Pair
 from motewatch_tools.graphfiles.problems import FileProblem, counted
-from motewatch_tools.graphfiles.table import Table, aliases, find_table, first_lines, plain_name
+from motewatch_tools.graphfiles.table import (
+    MAX_LINE_LENGTH,
+    Table,
+    aliases,
+    find_table,
+    first_lines,
+    plain_name,
+)
 
 _FIELDS = {**LINK_FIELDS, **aliases(datetime="", channel="channels", txcount="")}
 
@@ -20,8 +27,8 @@ class _Sample(NamedTuple):
     frames_sent: float
 
 
-def is_k7(lines: Sequence[str]) -> bool:
-    top = [line for _, line in first_lines(lines)[:2]]
+def is_k7(text: str) -> bool:
+    top = [line for _, line in first_lines(text[:MAX_LINE_LENGTH].split("\n"))[:2]]
     if len(top) < 2 or not top[0].lstrip(' "').startswith("{") or ":" in top[1] or "{" in top[1]:
         return False
     return all(name in plain_name(top[1][:1000]) for name in ("src", "dst", "pdr"))

@@ -27,7 +27,7 @@ def parse_motes(
     for (raw_id, line), weight, charge, capacity, mains, required in zip(
         column("id"),
         values.weights(column("weight"), decimal_comma=decimal_comma),
-        values.ratios(column("battery"), "battery level", percent=battery_in_percent),
+        _charges(column("battery"), battery_in_percent),
         column("capacity"),
         column("mains"),
         column("required"),
@@ -44,6 +44,15 @@ def parse_motes(
         if motes.setdefault(mote_id, mote) != mote:
             raise FileProblem(f"mote {quoted(mote_id)} is listed before with other values; keep one", line)
     return motes
+
+
+def _charges(cells: Sequence[Cell], in_percent: bool) -> list[float | None]:
+    bare = [cell for cell in cells if values.is_number(str(cell.value).strip())]
+    levels = [values.number(cell.value, "battery level", cell.line) for cell in bare]
+    if levels and not in_percent and all(1 < level < 5 for level in levels):
+        cause = f"the battery level {quoted(bare[0].value)} looks like volts; give percent, as battery_pct"
+        raise FileProblem(cause, bare[0].line)
+    return values.ratios(cells, "battery level", percent=in_percent or any(level > 1 for level in levels))
 
 
 def read_nodes_file(text: str, notes: list[str]) -> dict[str, Mote]:

@@ -7,6 +7,7 @@ first id that comes a second time marks the first link, whatever the file is cal
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from motewatch_tools.graphfiles import values
 from motewatch_tools.graphfiles.edge_list import unify_case
@@ -31,6 +32,8 @@ _UNKNOWN_FORMAT = (
 
 def read_pairs(lines: Sequence[str], file_name: str, draft: Draft, listed_ids: Collection[str]) -> None:
     delimiter = _delimiter(lines)
+    if not _may_be_pairs(lines, delimiter):
+        raise FileProblem(_UNKNOWN_FORMAT)
     rows = _data_rows(lines, delimiter, draft)
     if not rows:
         raise FileProblem(_UNKNOWN_FORMAT)
@@ -58,6 +61,12 @@ def _delimiter_of(line: str) -> str:
         return "\t"
     # In `0 76,17` the comma is a decimal comma.
     return "," if "," in line and not re.fullmatch(r"[^\s,]+\s+[^\s,]+,\d+", line) else SPACES
+
+
+def _may_be_pairs(lines: Sequence[str], delimiter: str) -> bool:
+    """A look at the top, which spares reading all of a large file of another kind."""
+    top = (row for row in split_rows(lines, delimiter) if not row.cells[0].startswith(("#", "%")))
+    return any(sum(cell not in ("", "{}") for cell in row.cells) == 2 for row in islice(top, 20))
 
 
 def _data_rows(lines: Sequence[str], delimiter: str, draft: Draft) -> list[Row]:
@@ -123,16 +132,12 @@ def _starts_with_counts(rows: list[Row]) -> bool:
 
 
 def _numbered_up_to(rows: list[Row], mote_count: int) -> bool:
-    """Whether the links use exactly the ids 0 to n - 1, or 1 to n."""
-    ids = {cell for row in rows for cell in row.cells}
-    return len(ids) == mote_count and any(
-        ids == set(map(str, range(first, first + mote_count))) for first in (0, 1)
-    )
+    return all(is_whole(cell) and int(cell) <= mote_count for row in rows for cell in row.cells)
 
 
 def _read_counted(header: Row, body: list[Row], draft: Draft) -> None:
     motes, links = map(int, header.cells)
-    if len(body) == links and _numbered_up_to(body, motes):
+    if len(body) == links > 0 and _numbered_up_to(body, motes):
         draft.notes.append(f"line {header.line} is read as the counts of motes and links")
         _read_links(body, SPACES, draft, ())
         return
@@ -177,13 +182,14 @@ def _read_benchmark(motes: list[Row], links: list[Row], draft: Draft) -> None:
     for row, weight in zip(motes, weights, strict=True):
         draft.add_mote(values.mote_id(row.cells[0], row.line)).weight = weight
     for row in links:
-        if unknown := [cell for cell in row.cells if cell not in draft.motes]:
+        ends = [cell if cell in draft.motes else values.mote_id(cell, row.line) for cell in row.cells]
+        if unknown := [end for end in ends if end not in draft.motes]:
             if _has_fractions([row]):
                 raise FileProblem(
                     f"mote {quoted(row.cells[0])} gets a weight twice, or after a link", row.line
                 )
             raise FileProblem(f"the link's end {quoted(unknown[0])} has no `id weight` line above", row.line)
-        draft.add_link(row.cells[0], row.cells[1])
+        draft.add_link(ends[0], ends[1])
 
 
 def _read_links(rows: list[Row], delimiter: str, draft: Draft, listed_ids: Collection[str]) -> None:

@@ -19,7 +19,7 @@ from motewatch_tools.graphfiles.problems import counted
 _MAX_LABELS = 200
 _MAX_LABEL_LENGTH = 18
 _ADDRESS = re.compile(r"(0x)?[0-9A-Fa-f:]{12,}")
-_BLUE, _GREY, _ORANGE, _INK = "#0b62a4", "#8b949e", "#d55e00", "#1f2328"
+_BLUE, _GREY, _ORANGE, _INK = "#0b62a4", "#6e7781", "#d55e00", "#1f2328"
 
 Places = dict[str, np.ndarray]
 
@@ -61,7 +61,7 @@ def _draw_links(axes: Axes, places: Places, plan: dict[str, Any], scale: float) 
     to_leaves = [link for link in plan["links"] if link["a"] not in monitors or link["b"] not in monitors]
     for label, links, colour, width, style in (
         ("unwatched", plan["unwatched"], _ORANGE, 1.0, "dashed"),
-        ("link to a leaf", to_leaves, _GREY, 0.6, "solid"),
+        ("link to a leaf", to_leaves, _GREY, 0.9, "solid"),
         ("backbone", backbone, _BLUE, 1.4, "solid"),
     ):
         if links:

@@ -74,16 +74,15 @@ def _read_nodes(path: str | Path, encoding: str | None, draft: Draft) -> dict[st
 
 
 def _read_any_format(text: str, file_name: str, draft: Draft, listed_ids: Collection[str]) -> None:
-    lines = split_lines(text)
     if text.lstrip().startswith("<"):
         read_graphml(text, draft)
-    elif is_k7(lines):
-        read_k7(lines, draft)
+    elif is_k7(text):
+        read_k7(split_lines(text), draft)
     elif looks_like_json(text):
         read_json_graph(text, draft)
     elif is_dimacs(text):
-        read_dimacs(lines, draft)
-    elif table := find_edge_table(lines, draft):
+        read_dimacs(split_lines(text), draft)
+    elif table := find_edge_table(lines := split_lines(text), draft):
         read_edge_list(table, draft, listed_ids)
     else:
         read_pairs(lines, file_name, draft, listed_ids)

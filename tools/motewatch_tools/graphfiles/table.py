@@ -11,6 +11,8 @@ from motewatch_tools.graphfiles.problems import FileProblem, counted, examples, 
 from motewatch_tools.graphfiles.values import Cell
 
 MAX_LINES = 2_000_000
+MAX_VALUES = 10_000_000
+MAX_LINE_LENGTH = 100_000
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _COMMENT_MARKS = ("#", "%")
@@ -68,7 +70,14 @@ def says_percent(heading: str) -> bool:
 def split_lines(text: str) -> list[str]:
     if text.count("\n") > MAX_LINES:
         raise FileProblem(f"has more than the limit of {MAX_LINES:,} lines; split the network")
-    return text.split("\n")
+    if sum(map(text.count, "\t;,|")) > MAX_VALUES:
+        raise FileProblem(f"has more than the limit of {MAX_VALUES:,} values; remove unused columns")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise FileProblem(
+            f"is longer than the limit of {MAX_LINE_LENGTH:,} characters", lines.index(longest) + 1
+        )
+    return lines
 
 
 def first_lines(lines: Sequence[str]) -> list[tuple[int, str]]:
@@ -156,7 +165,7 @@ def split_rows(lines: Sequence[str], delimiter: str, first_line: int = 1) -> Ite
                 yield Row(line, cells)
             line = first_line + reader.line_num
     except csv.Error:
-        raise FileProblem("a value is too long, or its quote is never closed", line) from None
+        raise FileProblem("a quote is never closed", line) from None
 
 
 def _unguard(cell: str) -> str:

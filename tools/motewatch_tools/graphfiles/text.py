@@ -5,7 +5,6 @@ import gzip
 import io
 import re
 import sys
-import unicodedata
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -55,7 +54,7 @@ def load_text(path: str | Path, notes: list[str], encoding: str | None = None) -
     if "\x00" in text:
         raise FileProblem("holds binary data, not text; --help lists the formats that are read")
     if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\u00a0", " ")
+        text = _INVISIBLE.sub("", text).replace("\u00a0", " ")
     if not text.strip():
         raise FileProblem("is empty")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

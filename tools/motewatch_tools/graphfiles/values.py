@@ -46,7 +46,7 @@ def mote_id(value: object, line: int) -> str:
     if value is None or isinstance(value, list | dict | bool):
         raise FileProblem("a mote's id is missing, or is neither text nor a number", line)
     text = str(value).strip()
-    if text.isalnum() and len(text) <= MAX_ID_LENGTH:
+    if text.isascii() and text.isalnum() and len(text) <= MAX_ID_LENGTH:
         return text
     if not text:
         raise FileProblem("a mote's id is missing", line)
@@ -56,7 +56,7 @@ def mote_id(value: object, line: int) -> str:
         raise FileProblem(f"the id {quoted(text)} holds a control character or a line break", line)
     if _ROUNDED_BY_SPREADSHEET.fullmatch(text):
         raise FileProblem(f"a spreadsheet has rounded the id {quoted(text)}; format the column as text", line)
-    return text
+    return unicodedata.normalize("NFC", text)  # macOS saves an accent apart from its letter
 
 
 def number(value: object, what: str, line: int) -> float:
