@@ -169,7 +169,10 @@ def _parse(payload: bytes, max_bytes: int) -> dict[str, Any]:
         raise BadMessageError("too_deep" if "recursion" in str(error) else "malformed", str(error)) from None
     if not isinstance(document, dict):
         raise BadMessageError("malformed", "not a JSON object")
-    if _is_too_deep(document):
+    neighbors = document.get("neighbors")
+    siblings = len(neighbors) - 1 if type(neighbors) is list and {*map(type, neighbors)} == {dict} else 0
+    # Counting brackets spares nearly every message the walk.
+    if payload.count(b"{") + payload.count(b"[") - siblings > MAX_DEPTH and _is_too_deep(document):
         raise BadMessageError("too_deep", f"the limit is {MAX_DEPTH} levels")
     version = document.get("v", 1)
     if version != 1 or version is True:

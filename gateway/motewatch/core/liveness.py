@@ -159,7 +159,9 @@ class Liveness:
     def _keeps_its_role(self, mote: Mote, cover: str) -> bool:
         if len(self._late) >= FREEZE_SHARE * len(self._live):
             return True
-        return cover != OUTAGE and (mote.cover is None or self._motes[cover].state != "offline")
+        if cover == OUTAGE:
+            return self._late.direct >= FREEZE_SHARE * self._live.direct
+        return mote.cover is None or self._motes[cover].state != "offline"
 
     def _silent_relay_of(self, mote: Mote) -> str | None:
         """The silent mote nearest the gateway on this one's way there, else the outage that it is part of."""

@@ -38,7 +38,8 @@ class Link:
     typical_pdr: float
     state: Literal["up", "failing", "down"] = "up"
     quality: float = 0
-    smoothed_quality: float = 0
+    pdr_at_a: float = 0
+    pdr_at_b: float = 0
     noticed_by: str | None = None
     failures: int = 0
     failed_s: float = -math.inf
@@ -87,18 +88,17 @@ class Network:
         """Judge a mote's links after its report."""
         if mote.id not in self.graph:
             self._add_mote(mote.id)
-        links = self.links[mote.id]
-        for peer_id in mote.heard | links:
-            peer = self._motes.get(peer_id)
-            if peer is None or peer.state == "offline":
-                continue
+        links, heard = self.links[mote.id], mote.heard
+        min_pdr, min_rssi = self._to_stay
+        for peer_id, (pdr, rssi) in heard.items():
             link = links.get(peer_id)
-            if link is None:
-                self._discover(mote, peer)
-            elif link.state == "down":
-                self._recover(link, mote, peer)
+            # The common case: the other direction was judged with its own report.
+            if link and link.state == "up" and pdr >= min_pdr and (rssi is None or rssi >= min_rssi):
+                self._follow_quality(link, mote.id, pdr)
             else:
-                self._follow(link, mote, peer)
+                self._judge(mote, peer_id)
+        for peer_id in [peer_id for peer_id in links if peer_id not in heard]:
+            self._judge(mote, peer_id)
 
     def remove_mote(self, mote_id: str) -> None:
         """Take a mote and its planned links out of the graph. Links that were already down stay listed."""
@@ -150,6 +150,18 @@ class Network:
         self.weights_outdated = True
         self.version += 1
 
+    def _judge(self, mote: Mote, peer_id: str) -> None:
+        peer = self._motes.get(peer_id)
+        if peer is None or peer.state == "offline":
+            return
+        link = self.links[mote.id].get(peer_id)
+        if link is None:
+            self._discover(mote, peer)
+        elif link.state == "down":
+            self._recover(link, mote, peer)
+        else:
+            self._doubt(link, mote, peer)
+
     def _discover(self, mote: Mote, peer: Mote) -> None:
         if ratios := _ratios(mote, peer, *self._to_enter):
             link = Link(pair_of(mote.id, peer.id), typical_pdr=min(ratios))
@@ -157,28 +169,30 @@ class Network:
             self.discovered += 1
             self._plan(link, ratios)
 
-    def _follow(self, link: Link, mote: Mote, peer: Mote) -> None:
-        if ratios := _ratios(mote, peer, *self._to_stay):
-            self._follow_quality(link, ratios[0] * ratios[1])
-            link.typical_pdr += TYPICAL_SMOOTHING * (min(ratios) - link.typical_pdr)
-            if link.state == "failing":
-                link.state = "up"
-                self._on_change(link)
+    def _doubt(self, link: Link, mote: Mote, peer: Mote) -> None:
+        if _ratios(mote, peer, *self._to_stay):
+            link.state = "up"
+            self._on_change(link)
         elif link.state == "up":
             link.state, link.noticed_by = "failing", mote.id
             self._on_change(link)
         elif link.noticed_by != mote.id and self._context.now_s >= max(mote.warm_from_s, peer.warm_from_s):
             self._fail(link)
 
-    def _follow_quality(self, link: Link, quality: float) -> None:
+    def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:
+        if receiver_id == link.ends[0]:
+            link.pdr_at_a += QUALITY_SMOOTHING * (pdr - link.pdr_at_a)
+        else:
+            link.pdr_at_b += QUALITY_SMOOTHING * (pdr - link.pdr_at_b)
+        link.typical_pdr += TYPICAL_SMOOTHING * (min(link.pdr_at_a, link.pdr_at_b) - link.typical_pdr)
         # Quality picks routes and the links of a degraded plan, so it moves in steps larger than noise.
-        link.smoothed_quality += QUALITY_SMOOTHING * (quality - link.smoothed_quality)
-        if abs(link.smoothed_quality - link.quality) > QUALITY_STEP:
-            self._set_edge(link, link.smoothed_quality)
+        if abs(link.pdr_at_a * link.pdr_at_b - link.quality) > QUALITY_STEP:
+            self._set_edge(link, (link.pdr_at_a, link.pdr_at_b))
             self._context.journal.mark("links", " ".join(link.ends))
 
-    def _set_edge(self, link: Link, quality: float) -> None:
-        link.quality = link.smoothed_quality = round(quality, 4)
+    def _set_edge(self, link: Link, ratios: tuple[float, float]) -> None:
+        link.pdr_at_a, link.pdr_at_b = ratios
+        link.quality = round(link.pdr_at_a * link.pdr_at_b, 4)
         self.graph.add_edge(*link.ends, quality=link.quality)
 
     def _fail(self, link: Link) -> None:
@@ -208,7 +222,7 @@ class Network:
 
     def _plan(self, link: Link, ratios: tuple[float, float]) -> None:
         link.state = "up"
-        self._set_edge(link, ratios[0] * ratios[1])
+        self._set_edge(link, ratios)
         self.version += 1
         self._changed(link)
 
@@ -225,7 +239,7 @@ class Network:
         return {
             "down": link.state == "down",
             "typical_pdr": round(link.typical_pdr, 3),
-            "quality": link.quality,
+            "ratios": [round(link.pdr_at_a, 4), round(link.pdr_at_b, 4)],
             "heard": heard,
         }
 
@@ -241,16 +255,16 @@ class Network:
                 if heard is not None:
                     self._motes[end].heard[peer_id] = tuple(heard)
             if link.state == "up":
-                self._set_edge(link, record["quality"])
+                self._set_edge(link, record["ratios"])
         self.refresh_weights()
 
 
 def _ratios(mote: Mote, peer: Mote, min_pdr: float, min_rssi: float) -> tuple[float, float] | None:
-    """The delivery ratios of both directions, if both meet the limits."""
+    """The delivery ratios at the link's first and second end, if both meet the limits."""
     inward, outward = mote.heard.get(peer.id), peer.heard.get(mote.id)
     if inward is None or outward is None:
         return None
     for pdr, rssi in (inward, outward):
         if pdr < min_pdr or (rssi is not None and rssi < min_rssi):
             return None
-    return inward[0], outward[0]
+    return (inward[0], outward[0]) if mote.id < peer.id else (outward[0], inward[0])

@@ -142,7 +142,7 @@ class Rollout:
             self._refresh(mote_id)
 
     def tick(self) -> None:
-        """End the handovers that have waited long enough."""
+        """End the handovers that are acknowledged or have waited long enough."""
         for mote_id in self._deadlines.pop_due(self._context.now_s):
             self._refresh(mote_id)
 
@@ -176,9 +176,9 @@ class Rollout:
     def _release_links_taken_by(self, mote_id: str, posting: Posting) -> None:
         for holder_id in sorted(posting.target & self._holders):
             held = self.postings[holder_id].held
-            # Letting go of all links at once costs one message, not one for each.
+            # Letting go of all links at once, and at the next tick, saves messages and writes.
             if mote_id in held and not any(self._is_awaited(peer_id, holder_id) for peer_id in held):
-                self._refresh(holder_id)
+                self._deadlines.set(holder_id, self._context.now_s)
 
     def _is_awaited(self, owner_id: str, peer_id: str) -> bool:
         owner = self.postings.get(owner_id)

@@ -126,7 +126,7 @@ class SiteChecks:
         silent = self._liveness.covered[OUTAGE]
         if len(silent) != self._outage_size or self.shape_changed:
             self._outage_size = len(silent)
-            text = "Motes fell silent together; check the access point and its way to the broker"
+            text = "Motes fell silent together; check their power, the access point and its way to the broker"
             self._set("outage", self._about("critical", text, silent) if silent else None)
 
     def _check_enrolled(self) -> None:

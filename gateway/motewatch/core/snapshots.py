@@ -59,7 +59,8 @@ def summary(state: SiteState, now_s: float) -> Summary:
         open_alerts=len(state.book.views()),
         plan=state.planning.view(),
         counters=dict(context.counters),
-        dropped=dict(context.dropped),
+        dropped=dict(context.dropped)
+        | {f"relay_{why.replace(' ', '_')}": n for why, n in state.relay.dropped.items()},
     )
 
 

@@ -29,7 +29,6 @@ _SCHEMA = [
     " battery_pct REAL, battery_mv REAL, heard TEXT NOT NULL)",
     "CREATE INDEX samples_by_mote ON samples (mote)",
     "CREATE TABLE cleared_alerts (id INTEGER PRIMARY KEY, record TEXT NOT NULL)",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
 ]
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _encode = json.JSONEncoder(separators=(",", ":")).encode
@@ -125,10 +124,14 @@ class Store:
         # A mote drops an alert once it is acknowledged, so a commit has to survive a power cut.
         self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
-            self._db.executescript(f"BEGIN; {'; '.join(_SCHEMA)}; COMMIT")
+            self._db.executescript(
+                f"BEGIN; {'; '.join(_SCHEMA)}; PRAGMA user_version = {SCHEMA_VERSION}; COMMIT"
+            )
         (verdict,) = self._db.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise sqlite3.DataError(verdict)
+        if not set(_SCHEMA) <= {sql for (sql,) in self._db.execute("SELECT sql FROM sqlite_master")}:
+            raise sqlite3.DataError("the schema is damaged")
         self._read_records()
 
     def _start_afresh(self) -> None:
