@@ -64,6 +64,7 @@ BAD_GRAPHS = [
     (samples.NODE_LINK[:-9], "line 5: is not valid JSON"),
     ("[" * 100_000, "nested too deeply"),
     ('{"data": {"type": "graphviz", "value": "digraph G {}"}}', "the map of type raw"),
+    (samples.MESHVIEWER.replace("wifi", "vpn"), "left out 4 links: not Wi-Fi"),
     (samples.PLAN, "is a plan, not a graph"),
     (samples.K7.replace("0.7", "7"), "line 6: the delivery ratio '7' is above 1"),
     (gzip.compress(samples.K7.encode())[:-12], "damaged or incomplete gzip"),

@@ -111,7 +111,8 @@ class Draft:
 def build_network(draft: Draft, file_name: str, min_pdr: float, symmetric: bool) -> Network:
     """Motes and links come out sorted, so that the order of a file's rows never changes a plan."""
     if not draft.motes:
-        raise FileProblem(f"lists no motes and no links (read as {draft.format_name})")
+        reasons = "".join(f"; {note}" for note in _left_out(draft))
+        raise FileProblem(f"lists no motes and no links (read as {draft.format_name}{reasons})")
     rank = {mote_id: index for index, mote_id in enumerate(sorted(draft.motes, key=id_order))}
     found, count = _directions(draft, symmetric), len(rank)
     directed = dict(sorted(found.items(), key=lambda item: rank[item[0][0]] * count + rank[item[0][1]]))
@@ -211,11 +212,13 @@ def _add_good_links(
     draft.leave_out("link", "measured in one direction only (--symmetric takes that for both)", one_way)
 
 
+def _left_out(draft: Draft) -> list[str]:
+    return [f"left out {counted(count, noun)}: {reason}" for (noun, reason), count in draft.left_out.items()]
+
+
 def _notes(draft: Draft, graph: nx.Graph, file_name: str) -> list[str]:
     size = f"{counted(len(graph), 'mote')}, {counted(graph.number_of_edges(), 'link')}"
-    details = draft.notes + [
-        f"left out {counted(count, noun)}: {reason}" for (noun, reason), count in draft.left_out.items()
-    ]
+    details = draft.notes + _left_out(draft)
     if alone := list(nx.isolates(graph)):
         details.append(f"{counted(len(alone), 'mote')} without a link to watch ({examples(alone)})")
     if (pieces := nx.number_connected_components(graph) - len(alone)) > 1:
