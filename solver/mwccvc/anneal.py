@@ -25,6 +25,7 @@ _TOLL = 0.7
 _FORGET_START_UNTIL = 0.15  # or a run would only ever return the plan it started from
 _FULL_HEAT_SWEEPS = 60
 _FIRST_RUN_SWEEPS = 60
+_LEAST_RUN_SWEEPS = 5
 _GROWTH = 2.5
 _STEPS_PER_RUN = (8, 150)
 _VISITS_PER_STEP = (20_000, 2_000_000)
@@ -32,7 +33,7 @@ _NEAR_REACH = 24
 _ROOM_LEVELS = 8
 _PRICE_STEP = 0.04
 _AFFORDABLE_WORK_PER_VISIT = 8.0
-_BEARABLE_LOSS = 0.01
+_NEGLIGIBLE_LOSS, _SMALL_LOSS, _BEARABLE_LOSS = 1e-4, 2.5e-3, 1e-2
 
 
 def prepare(stop: threading.Event) -> None:
@@ -63,7 +64,7 @@ class Annealer:
         self._scale = _typical_weight(problem)
         self._price = 0.0
         self._reach, self._assign = 0, False
-        self._sweeps_per_s = 0.0
+        self._sweeps_per_s = self._settling_s = 0.0
         levels = _ROOM_LEVELS if self._typical_use else 1
         best = np.zeros((levels, problem.size), bool)
         use = self._budget.use.astype(np.int64)
@@ -76,14 +77,17 @@ class Annealer:
         """Anneal for this many sweeps or seconds in all, or until the search is over."""
         end_s = min(time.perf_counter() + seconds, self.search.deadline_s)
         left = math.inf if sweeps is None else sweeps
-        if left < 4 * _FIRST_RUN_SWEEPS:
+        self.run_sweeps = min(self.run_sweeps, max(left / 8, _LEAST_RUN_SWEEPS))
+        if left < 2 * _LEAST_RUN_SWEEPS:
             self._reach, self._assign = self.bench.reach, True
         self.search.offer(self.bench.repair(~self.search.best))
         while left > 0 and not self.search.over and (left_s := end_s - time.perf_counter()) > 0:
-            length = left if left < 2 * self.run_sweeps else self.run_sweeps
+            probed = self._sweeps_per_s > 0
+            whole = left < 2 * self.run_sweeps or (probed and left < 4 * _FIRST_RUN_SWEEPS)
+            length = left if whole else self.run_sweeps
             # The last run is stretched to the time left, less what its repair may take.
             last = sweeps is None and 0 < self._sweeps_per_s * left_s < 2 * length
-            usable_s = left_s * 0.97 - 4e-6 * len(self.problem.adjacent) ** 0.9
+            usable_s = left_s * 0.99 - 3 * self._settling_s
             if usable_s <= 0:
                 break
             self.run(self._sweeps_per_s * usable_s * 1.5 if last else length, usable_s)
@@ -93,8 +97,10 @@ class Annealer:
         """Cool once, faster if the seconds run out first, and offer the result."""
         self._start_from(~self.search.best)
         self._cool(sweeps, seconds)
+        cooled_s = time.thread_time()
         self._settle()
         result, before = self.bench.monitors(), self.search.best
+        self._settling_s = time.thread_time() - cooled_s
         parents_cost = min(self.problem.weigh(result), self.problem.weigh(before))
         self.search.offer(result)
         if not self.search.stop.is_set():
@@ -114,7 +120,7 @@ class Annealer:
         self._state["room"] = self._budget.total.sum() - self._budget.use[leaves].sum()
         self._walk.best_saved[:] = -1.0
         self._walk.best[:] = leaves
-        self.bench.ledger.value[:] = self.problem.saving
+        self.bench.revalue(self.problem.saving)
 
     def _cool(self, sweeps: float, seconds: float) -> None:
         visits = max(sweeps * self.problem.size, 1)
@@ -139,7 +145,7 @@ class Annealer:
         price = max(self._price + _PRICE_STEP * pressure * self._scale / self._typical_use, 0.0)
         if price or self._price:
             self._price = price
-            self.bench.ledger.value[:] = self.problem.saving - price * self._budget.use
+            self.bench.revalue(self.problem.saving - price * self._budget.use)
 
     def _settle(self) -> None:
         """Put the best valid plan of the run on the bench, and add the checks whose lack cost weight."""
@@ -153,11 +159,12 @@ class Annealer:
             bench.adopt(leaves)
             losses.append((weigh(walk.best[row] & ~leaves), weigh(leaves & ~bench.net.leaf)))
             best = max(best, bench.net.leaf.copy(), key=weigh)
-        if losses[0][0]:
-            near = not self._reach and losses[0][0] < _BEARABLE_LOSS * bench.cost / 4
+        to_connect, to_fit = np.array(losses[0]) / (bench.cost or 1.0)
+        if to_connect > _NEGLIGIBLE_LOSS:
+            near = not self._reach and to_connect < _SMALL_LOSS
             self._reach = min(_NEAR_REACH, bench.reach) if near else bench.reach
-        if losses[0][1] and not self.search.over:
-            self._consider_assigning(best, losses[0][1] / bench.cost)
+        if to_fit > _NEGLIGIBLE_LOSS and not self.search.over:
+            self._consider_assigning(best, to_fit)
         bench.adopt(best)
         bench.descend()
 

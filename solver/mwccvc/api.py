@@ -13,11 +13,14 @@ from mwccvc import flow, methods
 from mwccvc.bounds import packing_bound
 from mwccvc.greedy import RULES
 from mwccvc.plan import Interrupted, Link, Mote, Result
-from mwccvc.problem import MAX_WEIGHT, UNSET, Problem, amount, own_capacities, whole_number
+from mwccvc.problem import MAX_WEIGHT, UNSET, Mask, Problem, amount, own_capacities, whole_number
 from mwccvc.question import Capacity, Question, WarmStart, resolve_capacity
 from mwccvc.search import Search, supervise
 
 AUTO_TIME_LIMIT_S = 10.0
+
+_RENUMBER_ABOVE_MOTES = 4096
+_ANSWER_S_PER_LINK = 1e-6
 
 
 def solve(
@@ -55,7 +58,7 @@ def solve(
         cancel: Polled about every 10 ms; when it returns true, the best plan so far is returned.
         on_improvement: Gets the first plan and each better one, in the caller's thread.
         partial: When capacity is too small, watch as many links as possible, highest `quality` first.
-        workers: Threads for "auto" and the genetic methods; by default one for each core.
+        workers: Threads for "auto"; by default one for each core.
         population: Chromosomes of the genetic methods; by default the paper's 40, or 100 above 200 motes.
 
     Raises:
@@ -82,8 +85,16 @@ def solve(
     monitors = question.first_plan(priced, method if method in RULES else "gr")
     if method in RULES:
         return progress.announce(question.answer(monitors, None))
-    search = Search(priced, plain, monitors, seed, iterations, population, workers)
-    return _improve(question, search, method, time_limit, cancel or (lambda: False), progress)
+    order = plain.local_order() if plain.size > _RENUMBER_ABOVE_MOTES else np.arange(plain.size)
+    searched = plain.renumbered(order) if plain.size > _RENUMBER_ABOVE_MOTES else plain
+    priced = searched if priced is plain else priced.renumbered(order)
+    search = Search(priced, searched, monitors[order], seed, iterations, population, workers)
+    place = np.argsort(order)
+
+    def answer(found: Mask) -> Result:
+        return question.answer(found[place], search.plain_bound if method in methods.BOUNDING else None)
+
+    return _improve(search, answer, method, time_limit, cancel or (lambda: False), progress)
 
 
 def min_capacity(graph: nx.Graph) -> int:
@@ -102,8 +113,7 @@ def assign_links(
     problem = Problem.from_graph(graph, monitors)
     nominal, own = resolve_capacity(graph, problem, capacity)
     assignment = flow.assign(problem.with_capacity(np.where(own == UNSET, nominal, own)), problem.required)
-    links = problem.links(np.ones(len(problem.tail), bool))
-    return dict(zip(links, problem.names(assignment.owner), strict=True)) if assignment.fits else None
+    return problem.by_link(assignment.owner) if assignment.fits else None
 
 
 class _Progress:
@@ -124,42 +134,46 @@ class _Progress:
 
 
 def _improve(
-    question: Question,
     search: Search,
+    answer: Callable[[Mask], Result],
     method: str,
     time_limit_s: float,
     cancel: Callable[[], bool],
     progress: _Progress,
 ) -> Result:
-    announced = None
-
-    def current() -> Result:
-        return question.answer(search.best, search.plain_bound if method in methods.BOUNDING else None)
+    announced, quiet_until_s = None, 0.0
 
     def poll() -> float:
-        nonlocal announced
-        if progress.listener is not None and announced is not search.best:
+        """Report a better plan, but spend at most a fifth of the time on that. Returns the seconds left."""
+        nonlocal announced, quiet_until_s
+        if (
+            progress.listener
+            and announced is not search.best
+            and (now_s := time.perf_counter()) >= quiet_until_s
+        ):
             announced = search.best
-            progress.announce(
-                question.answer(announced, search.plain_bound if method in methods.BOUNDING else None)
-            )
+            result = answer(announced)
+            quiet_until_s = now_s + 5 * (time.perf_counter() - now_s)
+            progress.announce(result)
         return 0.0 if cancel() else search.remaining_s
 
     try:
         if method in methods.BOUNDING:
             search.plain_bound = packing_bound(search.plain)
             search.raise_bound(search.plain_bound if search.problem is search.plain else 0.0)
+        answering_s = _ANSWER_S_PER_LINK * len(search.problem.tail)
+        search.deadline_s = progress.started_s + time_limit_s - answering_s
         if poll() and len(search.problem.tail) and not search.over:
             paused_s = time.perf_counter()
-            module = methods.load(method, cancel)
+            loaded = methods.load(method, cancel)
             progress.started_s += time.perf_counter() - paused_s
-            search.deadline_s = progress.started_s + time_limit_s
-            if module is not None and not search.over:
-                supervise(module.tasks(search), search.stop, poll)
-                poll()
+            search.deadline_s = progress.started_s + time_limit_s - answering_s
+            if loaded is not None:
+                supervise(loaded.tasks(search), search.stop, poll)
+        best = search.best
+        return progress.timed(answer(best)) if best is announced else progress.announce(answer(best))
     except KeyboardInterrupt:
-        raise Interrupted(progress.timed(current())) from None
-    return progress.timed(current())
+        raise Interrupted(progress.timed(answer(search.best))) from None
 
 
 def _cores() -> int:

@@ -10,11 +10,11 @@ from mwccvc.search import Search, Task
 
 _MODEL_UP_TO_LINKS = 60_000
 _MOST_THREADS_TIMES_LINKS = 2_000_000
-_PROVABLE_GAP_IN_MOTES = 6.0
 _FIRST_REGION_MOTES = 120
 _REGION_NODES = 200
 _REGION_S = 0.3
 _SWEEPS_PER_REGION = 1000
+_SWEEPS_PER_NODE = 500
 
 prepare = anneal.prepare
 
@@ -48,7 +48,7 @@ def _alternate(search: Search, annealer: anneal.Annealer, exact_share: float) ->
     turn_s = 10.0
     while not search.over:
         span_s = min(turn_s, search.remaining_s)
-        if _looks_provable(search):
+        if prover.looks_provable:
             prover.prove(span_s * exact_share)
         regions.solve(span_s * exact_share / 6)
         if search.remaining_s < turn_s:
@@ -63,20 +63,15 @@ def _run_counted(search: Search, sweeps: int) -> None:
     annealer.spend(sweeps)
     if search.over or len(search.problem.tail) > _MODEL_UP_TO_LINKS:
         return
-    exact.bound_plain_weight(search, search.remaining_s)
+    exact.bound_plain_weight(search, search.remaining_s, nodes=sweeps // _SWEEPS_PER_NODE)
     prover = exact.Prover(search, annealer.bench)
     prover.relax(search.remaining_s)
-    if sweeps >= _SWEEPS_PER_REGION and _looks_provable(search):
-        prover.prove(search.remaining_s, nodes=sweeps // 100)
+    if prover.looks_provable:
+        prover.prove(search.remaining_s, nodes=sweeps // _SWEEPS_PER_NODE)
     regions = _Regions(prover)
     for _ in range(sweeps // _SWEEPS_PER_REGION):
         if not search.over:
             regions.solve_one(search.remaining_s)
-
-
-def _looks_provable(search: Search) -> bool:
-    """Branching closes a gap of a few motes' weight; the effort grows exponentially beyond that."""
-    return search.cost - search.bound <= _PROVABLE_GAP_IN_MOTES * search.cost / np.count_nonzero(search.best)
 
 
 class _Regions:

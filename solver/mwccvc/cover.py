@@ -4,20 +4,35 @@ import heapq
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from mwccvc.problem import Mask, Problem
+from mwccvc.problem import UNSET, Ints, Mask, Problem
+
+
+class _Rows(dict[int, list[int]]):
+    """The rows of a sparse matrix as lists, made when first asked for: most repairs touch few motes."""
+
+    def __init__(self, start: Ints, entries: Ints) -> None:
+        self._start, self._entries = start, entries
+
+    def __missing__(self, row: int) -> list[int]:
+        self[row] = entries = self._entries[self._start[row] : self._start[row + 1]].tolist()
+        return entries
 
 
 class Cover:
-    """`owned[v]` lists the far ends of the links that v watches."""
+    """`owned[v]` lists the far ends of the links that v watches; it starts from `owner`, where that is set."""
 
-    def __init__(self, problem: Problem, monitors: Mask) -> None:
+    def __init__(self, problem: Problem, monitors: Mask, owner: Ints) -> None:
         self.problem = problem
-        self.neighbors = problem.neighbors
+        self.neighbors = _Rows(problem.start, problem.adjacent)
         self.weight: list[float] = problem.weight.tolist()
         self.capacity: list[int] = problem.capacity.tolist()
         self.is_monitor: list[bool] = monitors.tolist()
-        self.owned: list[list[int]] = [[] for _ in self.weight]
+        known = owner != UNSET
+        arcs = (owner[known], (problem.tail + problem.head - owner)[known])
+        owned = csr_array((np.ones(len(arcs[0]), bool), arcs), shape=(problem.size, problem.size))
+        self.owned = _Rows(owned.indptr, owned.indices)
 
     def mask(self) -> Mask:
         return np.array(self.is_monitor, bool)
@@ -56,7 +71,7 @@ class Cover:
 
     def drop_spare(self, candidates: Iterable[int]) -> None:
         """Demote the candidates that others can stand in for, heaviest first, ignoring the backbone."""
-        stuck = set(np.flatnonzero(self.problem.required).tolist())
+        stuck: set[int] = set()
         room = int(self.problem.capacity[self.mask()].sum()) - len(self.problem.tail)
         for mote in sorted(candidates, key=self.weight.__getitem__, reverse=True):
             if mote not in stuck and self.capacity[mote] <= room and self.is_enclosed(mote):
@@ -118,7 +133,7 @@ def connect(problem: Problem, monitors: Mask) -> Mask:
     return joined
 
 
-def _leaves_between_parts(problem: Problem, monitors: Mask, part: np.ndarray) -> list[int]:
+def _leaves_between_parts(problem: Problem, monitors: Mask, part: Ints) -> list[int]:
     linked = np.flatnonzero(problem.degree)
     if not len(linked):
         return []

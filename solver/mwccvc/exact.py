@@ -17,6 +17,9 @@ from mwccvc.search import Search, Task
 from mwccvc.workbench import Workbench
 
 _CUT_ROUNDS = 30
+_PLAIN_NODES = 100
+_PROVABLE_GAP_IN_MOTES = 8.0
+_LEAST_SHARE_OF_GAP = 0.01
 _WARM_START_SWEEPS_PER_MOTE = 8
 _MOST_WARM_START_SWEEPS = 3000
 
@@ -40,27 +43,39 @@ def warm_start(annealer: anneal.Annealer, seconds: float) -> None:
     annealer.spend(min(_WARM_START_SWEEPS_PER_MOTE * annealer.problem.size, _MOST_WARM_START_SWEEPS), seconds)
 
 
-def bound_plain_weight(search: Search, seconds: float) -> None:
+def bound_plain_weight(search: Search, seconds: float, nodes: int | None = None) -> None:
     """When changed roles have a cost, the search bounds that sum; this bounds the weight alone."""
     if search.plain is not search.problem and not search.over:
-        plain = Search(search.plain, search.plain, search.best, deadline_s=search.deadline_s)
+        plain = Search(search.plain, search.plain, search.best, deadline_s=time.perf_counter() + seconds)
         prover = Prover(plain, Workbench(plain.problem), search)
-        prover.relax(seconds)
+        prover.relax(plain.remaining_s)
         search.plain_bound = max(search.plain_bound, plain.bound)
+        if prover.looks_provable:
+            prover.prove(plain.remaining_s, _PLAIN_NODES if nodes is None else nodes)
+            search.plain_bound = max(search.plain_bound, plain.bound)
 
 
 class Prover:
-    """Solves the model of a search. It stops with that search, or with `parent` if there is one."""
+    """Solves the model of a search. It stops with that search, and with `parent` if there is one."""
 
     def __init__(self, search: Search, bench: Workbench, parent: Search | None = None) -> None:
         self.search, self.bench, self.problem = search, bench, search.problem
-        self._stopped = lambda: (parent or search).over
+        self._stopped = lambda: search.over or (parent is not None and parent.over)
         self.model = Model(self.problem, bench.forced(self._stopped), self._stopped)
         self.free = ~self.model.forced
         # HiGHS's tolerances are absolute, so the best plan is scaled to about 2**16. A mote that outweighs
         # that plan is a leaf at any weight, and clipping it keeps the digits of the others.
         self._unit = 2.0 ** (math.frexp(search.cost)[1] - 16)
         self._weight = np.minimum(self.problem.weight, 2 * search.cost) / self._unit
+
+    @property
+    def looks_provable(self) -> bool:
+        """Branching closes a gap of a few motes' weight; the effort grows exponentially beyond that."""
+        search = self.search
+        return bool(
+            (search.cost - search.bound) * np.count_nonzero(search.best)
+            <= _PROVABLE_GAP_IN_MOTES * search.cost
+        )
 
     def relax(self, seconds: float) -> None:
         """Raise the bound by the LP relaxation, adding cuts while they help."""
@@ -77,19 +92,21 @@ class Prover:
             0,
             self._stopped,
         )
-        values = np.zeros(self.problem.size)
+        values, bound = np.zeros(self.problem.size), 0.0
         for _ in range(_CUT_ROUNDS):
             if self._stopped() or (left_s := end_s - time.perf_counter()) <= 0:
                 return
             program.add_rows(model.matrix[rows:][:, columns], model.limit[rows:])
             rows = len(model.limit)
             outcome = program.relax(left_s)
+            gained, bound = outcome.bound * self._unit - bound, outcome.bound * self._unit
+            self.search.raise_bound(bound)
             if outcome.values is None:
                 return
             values[free] = outcome.values
-            self.search.raise_bound(outcome.bound * self._unit)
             self._offer(values > 0.501)
-            if self.search.over or not model.tighten(values):
+            worthwhile = gained > _LEAST_SHARE_OF_GAP * (self.search.cost - bound)
+            if self.search.over or not worthwhile or not model.tighten(values):
                 return
 
     def prove(self, seconds: float, nodes: int | None = None) -> None:

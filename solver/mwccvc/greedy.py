@@ -1,118 +1,117 @@
 """GD, GR and GW: the greedy constructions of Kol et al. (Sensors 26(9), 2752, 2026, section 5.1).
 
-Plain Python in about O(m log n), so that an answer never waits for a compiler. Each finds a plan whenever
-one exists; none has a guarantee on weight.
+They need no compiler, and take about O(m log n). Each finds a plan whenever one exists; none has a guarantee
+on weight. A mote's rank only worsens as links get owners, so a mote that ranks above all its neighbours is
+picked before any of them: all such motes are picked at once, which gives the same cover as one at a time.
 """
 
-import heapq
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from mwccvc import flow
 from mwccvc.cover import Cover, connect
-from mwccvc.problem import Ints, Mask, Problem
+from mwccvc.problem import UNSET, Floats, Ints, Mask, Problem
 
-Rule = Callable[[float, int, float], tuple[float, float]]
-"""From a mote's weight, its open links and the weight at their far ends to a rank; the lowest is picked.
+# Weights that rise steadily along a chain allow one pick a round. After this many looks at each link, ranks
+# are dropped, which ends it in a few rounds.
+_MOST_PASSES = 300
 
-A rank must not fall as links close, so that a queue can be refreshed lazily.
-"""
 
-RULES: dict[str, Rule] = {
-    "gd": lambda weight, links, far_weight: (-links, weight),
-    "gr": lambda weight, links, far_weight: (weight / far_weight if far_weight > 0 else math.inf, weight),
-    "gw": lambda weight, links, far_weight: (weight, -links),
+class Rule(NamedTuple):
+    """`rank` goes from weights, open links and the weight at their far ends to a key and its tie-break.
+
+    The lowest is picked. A monitor that cannot take all its links serves its heaviest neighbours first, or
+    else its busiest.
+    """
+
+    rank: Callable[[Floats, Ints, Floats], tuple[np.ndarray, np.ndarray]]
+    serves_heaviest: bool = False
+
+
+RULES = {
+    "gd": Rule(lambda weight, links, far: (-links, weight)),
+    "gr": Rule(lambda weight, links, far: (weight / np.maximum(far, 1e-200), weight), serves_heaviest=True),
+    "gw": Rule(lambda weight, links, far: (weight, -links)),
 }
 
 
 def greedy(problem: Problem, rule: str = "gr") -> Mask:
     """The monitors that a rule picks, without spare ones, joined into a backbone."""
-    cover = Cover(problem, problem.required)
-    watch_links(cover, problem.tail, problem.head, RULES[rule])
+    return connect(problem, extend(problem, problem.required, None, RULES[rule]).mask())
+
+
+def extend(problem: Problem, kept: Mask, preferred: Ints | None, rule: Rule) -> Cover:
+    """Add monitors to the `kept` ones until every link has an owner, then drop those added in vain."""
+    builder = _Builder(problem, kept, rule)
+    if kept.any():
+        owner = flow.assign(problem, kept, preferred).owner
+        links = np.flatnonzero(kept[owner])
+        builder.serve(links, owner[links])
+    builder.pick_all()
+    cover = Cover(problem, builder.monitors, builder.owner)
+    left = builder.owner == UNSET
+    for a, b in zip(problem.tail[left].tolist(), problem.head[left].tolist(), strict=True):
+        cover.force(a, b)
     monitors = cover.mask()
-    cover.drop_spare(np.flatnonzero(monitors & (problem.count_neighbors(~monitors) == 0)).tolist())
-    return connect(problem, cover.mask())
+    cover.drop_spare(np.flatnonzero(monitors & ~kept & (problem.count_neighbors(~monitors) == 0)).tolist())
+    return cover
 
 
-def watch_links(cover: Cover, tail: Ints, head: Ints, rule: Rule) -> None:
-    """Find owners for these links: monitors in place first, then new ones by the rule, then by force."""
-    links = _OpenLinks(cover, tail, head)
-    weight, count, far_weight = cover.weight, links.count, links.far_weight
-    ends = [mote for mote, open_links in enumerate(count) if open_links]
-    for mote in ends:
-        if cover.is_monitor[mote]:
-            links.take(mote)
-    links.pass_to_monitors(ends)
-    queue = [
-        (*rule(weight[v], count[v], far_weight[v]), count[v], v) for v in ends if not cover.is_monitor[v]
-    ]
-    heapq.heapify(queue)
-    while queue:
-        _, _, counted, mote = heapq.heappop(queue)
-        if count[mote] == counted and counted:
-            cover.is_monitor[mote] = True
-            links.take(mote)
-        elif count[mote]:
-            heapq.heappush(queue, (*rule(weight[mote], count[mote], far_weight[mote]), count[mote], mote))
-    for mote in ends:
-        for far in links.of(mote):
-            if mote < far:
-                cover.force(mote, far)
+class _Builder:
+    def __init__(self, problem: Problem, monitors: Mask, rule: Rule) -> None:
+        self.problem, self.rule = problem, rule
+        self.monitors = monitors.copy()
+        self.owner = np.full(len(problem.tail), UNSET, np.int32)
+        self.open_links: Ints = problem.degree
+
+    def pick_all(self) -> None:
+        problem = self.problem
+        lot = np.arange(problem.size, dtype=np.uint32) * np.uint32(2654435761)
+        links = np.flatnonzero(self.owner == UNSET)
+        patience = _MOST_PASSES * len(links)
+        while len(links):
+            a, b = problem.tail[links].astype(np.intp), problem.head[links].astype(np.intp)
+            self.open_links = self._per_mote(a) + self._per_mote(b)
+            far_weight = self._per_mote(a, problem.weight[b]) + self._per_mote(b, problem.weight[a])
+            keys = self.rule.rank(problem.weight, self.open_links, far_weight) if patience > 0 else ()
+            picked = (self.open_links > 0) & ~self.monitors
+            contest = picked[a] & picked[b]
+            picked[_losers(a[contest], b[contest], (*keys, lot))] = False
+            if not picked.any():
+                return
+            self.monitors |= picked
+            at_a = picked[a]
+            claimed = np.flatnonzero(at_a | picked[b])
+            self.serve(links[claimed], np.where(at_a[claimed], a[claimed], b[claimed]))
+            patience -= len(links) + problem.size // 16
+            links = links[self.owner[links] == UNSET]
+
+    def serve(self, links: Ints, monitor: Ints) -> None:
+        """Give these links to these empty monitors, as far as their capacity goes."""
+        problem = self.problem
+        self.owner[links] = monitor
+        contested = (self._per_mote(monitor) > problem.capacity)[monitor]
+        links, monitor = links[contested], monitor[contested]
+        far = problem.tail[links] + problem.head[links] - monitor
+        weight = problem.weight[far]
+        preference = (-weight,) if self.rule.serves_heaviest else (weight, -self.open_links[far])
+        order = np.lexsort((*preference, ~self.monitors[far], monitor))
+        links, monitor = links[order], monitor[order]
+        place = np.arange(len(links)) - np.searchsorted(monitor, monitor)
+        self.owner[links[place >= problem.capacity[monitor]]] = UNSET
+
+    def _per_mote(self, motes: Ints, amounts: Floats | None = None) -> np.ndarray:
+        return np.bincount(motes, amounts, self.problem.size)
 
 
-class _OpenLinks:
-    """The links that have no owner yet, by mote."""
-
-    def __init__(self, cover: Cover, tail: Ints, head: Ints) -> None:
-        problem = cover.problem
-        self.cover = cover
-        near, far = np.concatenate((tail, head)), np.concatenate((head, tail))
-        self.count: list[int] = np.bincount(near, minlength=problem.size).tolist()
-        self.far_weight: list[float] = np.bincount(near, problem.weight[far], problem.size).tolist()
-        self.closed: list[list[int]] = [[] for _ in self.count]
-        self.ends = cover.neighbors
-        if len(tail) < len(problem.tail):
-            self.ends = [[] for _ in self.count]
-            for a, b in zip(near.tolist(), far.tolist(), strict=True):
-                self.ends[a].append(b)
-
-    def of(self, mote: int) -> list[int]:
-        if not self.count[mote]:
-            return []
-        closed = set(self.closed[mote])
-        return [far for far in self.ends[mote] if far not in closed]
-
-    def take(self, monitor: int) -> None:
-        """Fill a monitor with its open links, those to the busiest neighbours first."""
-        cover, count = self.cover, self.count
-        taken = self.of(monitor)
-        room = cover.capacity[monitor] - len(cover.owned[monitor])
-        if len(taken) > room:
-            taken.sort(key=cover.weight.__getitem__)
-            taken.sort(key=count.__getitem__, reverse=True)
-            del taken[room:]
-        cover.owned[monitor] += taken
-        self._close(monitor, taken)
-
-    def pass_to_monitors(self, motes: list[int]) -> None:
-        """Let full monitors hand links on to make room, until that fails once."""
-        for mote in motes:
-            for far in self.of(mote) if self.cover.is_monitor[mote] else ():
-                if self.cover.place(mote, far):
-                    return
-                self._close(mote, [far])
-
-    def _close(self, monitor: int, ends: list[int]) -> None:
-        count, far_weight, closed, weight = (
-            self.count,
-            self.far_weight,
-            self.closed,
-            self.cover.weight[monitor],
-        )
-        count[monitor] -= len(ends)
-        closed[monitor] += ends
-        for far in ends:
-            count[far] -= 1
-            far_weight[far] -= weight
-            closed[far].append(monitor)
+def _losers(a: Ints, b: Ints, keys: tuple[np.ndarray, ...]) -> Ints:
+    """Of each pair, the mote with the higher key; later keys break ties."""
+    losers = []
+    for key in keys:
+        of_a, of_b = key[a], key[b]
+        tied = of_a == of_b
+        losers.append(np.where(of_a > of_b, a, b)[~tied])
+        a, b = a[tied], b[tied]
+    return np.concatenate(losers)

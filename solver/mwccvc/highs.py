@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from mwccvc.problem import Floats
 
@@ -22,6 +22,7 @@ _OPTIONS = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_SIMPLEX_UP_TO_ROWS = 1000
 
 
 class Outcome(NamedTuple):
@@ -46,7 +47,8 @@ class Program:
         stopped: Callable[[], bool],
     ) -> None:
         self._highs = highs = highspy.Highs()
-        self._integers, self._stopped = integers, stopped
+        self._cost, self._offset, self._stopped = cost, offset, stopped
+        self._matrix, self._limit = csr_array((0, len(cost))), np.zeros(0)
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
         columns = np.arange(len(cost), dtype=np.int32)
@@ -57,17 +59,30 @@ class Program:
         self.add_rows(matrix, limit)
 
     def add_rows(self, matrix: csr_array, limit: Floats) -> None:
+        self._matrix, self._limit = (
+            vstack((self._matrix, matrix), format="csr"),
+            np.append(self._limit, limit),
+        )
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         self._highs.addRows(
             len(limit), np.full(len(limit), -math.inf), limit, matrix.nnz, starts, columns, matrix.data
         )
 
     def relax(self, seconds: float) -> Outcome:
-        """Solve a program without integers, from the last basis."""
-        optimal = self._run(seconds, self._highs.cbSimplexInterrupt, lambda _: None)
-        if not optimal:
-            return Outcome(False, None, -math.inf, 0)
-        return Outcome(True, self._values(), self._highs.getInfo().objective_function_value, 0)
+        """Solve a program without integers. On large random graphs the interior-point method is far faster."""
+        highs, large = self._highs, len(self._limit) > _SIMPLEX_UP_TO_ROWS
+        for name, value in {
+            "presolve": "off",
+            "run_crossover": "off",
+            "solver": "ipm" if large else "simplex",
+        }.items():
+            highs.setOptionValue(name, value)
+        optimal = self._run(
+            seconds, highs.cbIpmInterrupt if large else highs.cbSimplexInterrupt, lambda _: None
+        )
+        return Outcome(
+            optimal, self._values() if highs.getSolution().value_valid else None, self._dual_bound(), 0
+        )
 
     def branch(
         self,
@@ -105,6 +120,14 @@ class Program:
         finally:
             self._highs.clearCallbacks()
         return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def _dual_bound(self) -> float:
+        """Any prices on the rows give a bound, so this holds for an unfinished solve and needs no tolerance."""
+        prices = np.maximum(-np.array(self._highs.getSolution().row_dual), 0)
+        if len(prices) != len(self._limit):
+            return -math.inf
+        reduced = self._cost + self._matrix.T @ prices
+        return float(self._offset + np.minimum(reduced, 0).sum() - (prices * self._limit).sum())
 
     def _values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)

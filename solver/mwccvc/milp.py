@@ -15,7 +15,7 @@ from mwccvc import flow
 from mwccvc.budgets import Budget, congested_core, cycle_budget, room_budget
 from mwccvc.problem import Floats, Ints, Mask, Problem
 
-_MOST_SEPARATORS = 60
+_MOST_CUTS = 60
 
 
 class Model:
@@ -36,10 +36,8 @@ class Model:
     def cut_off(self, leaves: Mask) -> bool:
         """Add what this independent set violates. Returns whether it is an invalid plan."""
         disconnected = self._cut_separators(leaves, leaves.astype(float))
-        crowded = flow.assign(self.problem, ~leaves).crowded
-        if crowded.any():
-            self.limited |= crowded & (self.problem.degree > self.problem.capacity)
-            self._add_budget(room_budget(self.problem, crowded))
+        crowded = self._cut_crowds(leaves, leaves.astype(float))
+        self.limited |= crowded & (self.problem.degree > self.problem.capacity)
         return disconnected or bool(crowded.any())
 
     def tighten(self, values: Floats) -> bool:
@@ -47,6 +45,8 @@ class Model:
         before = len(self.limit)
         for threshold in (0.99, 0.51, 0.3):
             self._cut_separators(values >= threshold, values)
+        for threshold in (0.99, 0.51):
+            self._cut_crowds(values >= threshold, values)
         return len(self.limit) > before
 
     def with_assignment(self) -> tuple[csr_array, Floats, Ints]:
@@ -79,7 +79,7 @@ class Model:
         separators = []
         for label, mote in zip(labels[order].tolist(), kept[first[order]].tolist(), strict=True):
             anchor = main.setdefault(int(problem.piece[mote]), mote)
-            if anchor != mote and len(separators) < _MOST_SEPARATORS:
+            if anchor != mote and len(separators) < _MOST_CUTS:
                 rim = removed & (problem.count_neighbors(part == label) > 0)
                 beyond = problem.components(~rim)
                 separators.append(
@@ -93,6 +93,16 @@ class Model:
         if separators:
             self._add_budget(cycle_budget(problem, removed), values)
         return bool(separators)
+
+    def _cut_crowds(self, leaves: Mask, values: Floats) -> Mask:
+        """Add the room budget of each connected group that these leaves overload. Returns those motes."""
+        problem = self.problem
+        crowded = flow.assign(problem, ~leaves).crowded
+        if crowded.any():
+            part = problem.components(crowded)
+            for label in np.unique(part[crowded])[:_MOST_CUTS]:
+                self._add_budget(room_budget(problem, part == label), values)
+        return crowded
 
     def _add_neighborhoods(self) -> None:
         most = self.problem.most_leaves

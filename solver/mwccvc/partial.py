@@ -37,7 +37,7 @@ def choose_links(graph: nx.Graph, problem: Problem, crowded: Mask, earlier_owner
     quality = np.array([_quality(adjacency[a][b], a, b) for a, b in problem.links(inside)])
     is_new = np.ones(len(links), bool) if earlier_owner is None else earlier_owner[links] == UNSET
     links = links[np.lexsort((is_new, -quality))]
-    cover = Cover(problem, crowded)
+    cover = Cover(problem, crowded, np.full(len(problem.tail), UNSET))
     full: set[int] = set()
     unwatched = np.zeros(len(problem.tail), bool)
     for link, a, b in zip(

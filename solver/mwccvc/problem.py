@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from mwccvc.plan import InvalidInput, Link, Mote
 
@@ -22,6 +22,7 @@ Floats: TypeAlias = NDArray[np.float64]
 
 MAX_WEIGHT = 1e100
 UNSET = -1
+_BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,7 @@ class Problem:
     The neighbours of v are `adjacent[start[v]:start[v + 1]]`. No capacity exceeds its mote's degree.
     """
 
-    motes: list[Mote]
-    index: dict[Mote, int]
+    motes: NDArray[np.object_]
     start: Ints
     adjacent: Ints
     tail: Ints
@@ -51,16 +51,45 @@ class Problem:
         by_mote = dict(graph.adjacency())
         rows = [by_mote[mote] for mote in motes]
         source = np.repeat(np.arange(len(motes), dtype=np.int32), [len(row) for row in rows])
-        target = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int32, len(source))
+        ends = chain.from_iterable(rows)
+        # Looking up every end is the slowest step on a large graph, and needless if motes are 0, 1, 2, ...
+        numbered = all(type(mote) is int for mote in motes) and motes == list(range(len(motes)))
+        target = np.fromiter(ends if numbered else map(index.__getitem__, ends), np.int32, len(source))
         source, target = source[source != target], target[source != target]
         degree = np.bincount(source, minlength=len(motes))
         start = np.concatenate(([0], np.cumsum(degree))).astype(np.int32)
         tail, head = source[source < target], target[source < target]
         weight = _weights(graph)
-        return cls(motes, index, start, target, tail, head, weight, degree, _required(index, required))
+        return cls(
+            np.fromiter(motes, object, len(motes)),
+            start,
+            target,
+            tail,
+            head,
+            weight,
+            degree,
+            _required(index, required),
+        )
 
     def with_capacity(self, capacity: Ints | int) -> "Problem":
         return replace(self, capacity=np.minimum(self.degree, capacity))
+
+    def renumbered(self, order: Ints) -> "Problem":
+        """The same problem, with mote `order[i]` as number i."""
+        arcs = self._matrix()[order][:, order]
+        source, target = np.repeat(np.arange(self.size, dtype=np.int32), self.degree[order]), arcs.indices
+        links = source[source < target], target[source < target]
+        per_mote = self.weight[order], self.capacity[order], self.required[order]
+        return Problem(self.motes[order], arcs.indptr, target, *links, *per_mote)
+
+    def local_order(self) -> Ints:
+        """An order in which neighbours are close, so that a search finds them in the processor's cache."""
+        return reverse_cuthill_mckee(self._matrix(), symmetric_mode=True)
+
+    def _matrix(self) -> csr_array:
+        return csr_array(
+            (np.ones(len(self.adjacent), bool), self.adjacent, self.start), (self.size, self.size)
+        )
 
     @property
     def size(self) -> int:
@@ -69,11 +98,6 @@ class Problem:
     @cached_property
     def degree(self) -> Ints:
         return np.diff(self.start)
-
-    @cached_property
-    def neighbors(self) -> list[list[int]]:
-        flat = self.adjacent.tolist()
-        return [flat[first:last] for first, last in pairwise(self.start.tolist())]
 
     @cached_property
     def piece(self) -> Ints:
@@ -106,10 +130,20 @@ class Problem:
         return float(self.weight[monitors].sum())
 
     def names(self, numbers: Ints) -> list[Mote]:
-        return list(map(self.motes.__getitem__, numbers.tolist()))
+        return self.motes[numbers].tolist()
 
     def links(self, chosen: Mask) -> list[Link]:
         return list(zip(self.names(self.tail[chosen]), self.names(self.head[chosen]), strict=True))
+
+    def by_link(self, owner: Ints) -> dict[Link, Mote]:
+        """Built a block at a time: the names of a block are still in the cache when they are hashed."""
+        named: dict[Link, Mote] = {}
+        for first in range(0, len(owner), _BLOCK):
+            a, b, owners = (
+                self.names(ends[first : first + _BLOCK]) for ends in (self.tail, self.head, owner)
+            )
+            named.update(zip(zip(a, b, strict=True), owners, strict=True))
+        return named
 
 
 def own_capacities(graph: nx.Graph, given: Mapping[Mote, int] | None = None) -> Ints:

@@ -56,11 +56,7 @@ class Question:
         """Greedy monitors for `problem`, which is `self.problem` or its priced form."""
         if self.earlier is None or not self.earlier.monitors.any():
             return greedy(problem, rule)
-        owner = self.earlier.owner
-        if self._shortfall is not None or (owner == UNSET).all():
-            monitors = self.earlier.monitors | problem.required
-            owner = flow.assign(problem, monitors, owner).owner
-        return resume(problem, self.earlier, owner, rule)
+        return resume(problem, self.earlier, rule)
 
     def answer(self, monitors: Mask, bound: float | None) -> Result:
         watched = self._watched
@@ -68,14 +64,13 @@ class Question:
         assert assignment.fits, "a method returned monitors that cannot watch every link"
         weight = math.fsum(watched.weight[monitors].tolist())
         proved = bound is not None and meets(weight, bound)
-        links = zip(watched.names(watched.tail), watched.names(watched.head), strict=True)
         return replace(
             self._blank,
             status="optimal" if proved and self._shortfall is None else self._blank.status,
             weight=weight,
             lower_bound=weight if proved else bound,
             monitors=frozenset(watched.names(np.flatnonzero(monitors))),
-            assignment=dict(zip(links, watched.names(assignment.owner), strict=True)),
+            assignment=watched.by_link(assignment.owner),
         )
 
     def _leave_out(self, shortfall: Shortfall) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mwccvc.cover import Cover, connect
-from mwccvc.greedy import RULES, watch_links
+from mwccvc.greedy import RULES, extend
 from mwccvc.plan import InvalidInput, Mote, Plan, Result
 from mwccvc.problem import UNSET, Ints, Mask, Problem
 
@@ -28,7 +28,7 @@ class Earlier:
             if isinstance(start, str) or not isinstance(start, Iterable):
                 raise InvalidInput("warm_start must be a Result, a Plan or a collection of monitors")
             start = Plan(list(start))
-        index = problem.index
+        index = {mote: number for number, mote in enumerate(problem.motes)}
         monitors = np.zeros(problem.size, bool)
         monitors[[index[mote] for mote in start.monitors if mote in index]] = True
         rows = [(index.get(a, UNSET), index.get(b, UNSET), m == a) for (a, b), m in start.assignment.items()]
@@ -53,16 +53,10 @@ class Earlier:
         return replace(problem, weight=np.maximum(weight, 0), required=problem.required | stays)
 
 
-def resume(problem: Problem, earlier: Earlier, owner: Ints, rule: str = "gr") -> Mask:
-    """Mend the earlier plan by a greedy rule, then let a few monitors near the changes go.
-
-    `owner` holds the owners to start from, UNSET where there is none.
-    """
-    before = (earlier.monitors & (problem.degree > 0)) | problem.required
-    cover = Cover(problem, before)
-    is_open = _keep_owners(cover, owner)
-    watch_links(cover, problem.tail[is_open], problem.head[is_open], RULES[rule])
-    cover.drop_spare(np.flatnonzero(cover.mask() & ~before).tolist())
+def resume(problem: Problem, earlier: Earlier, rule: str = "gr") -> Mask:
+    """Mend the earlier plan by a greedy rule, then let a few monitors near the changes go."""
+    kept = (earlier.monitors & (problem.degree > 0)) | problem.required
+    cover = extend(problem, kept, earlier.owner, RULES[rule])
     monitors = connect(problem, cover.mask())
     cover.is_monitor = monitors.tolist()
     promoted = monitors & ~earlier.monitors
@@ -73,20 +67,6 @@ def resume(problem: Problem, earlier: Earlier, owner: Ints, rule: str = "gr") ->
         cover, np.flatnonzero(near_change & ~problem.required).tolist(), _DEMOTIONS_PER_CHANGE * int(changes)
     )
     return cover.mask()
-
-
-def _keep_owners(cover: Cover, owner: Ints) -> Mask:
-    """Give links back to their owners; returns which links are left open."""
-    problem, owned, capacity, is_monitor = cover.problem, cover.owned, cover.capacity, cover.is_monitor
-    is_open = np.zeros(len(owner), bool)
-    for link, (mote, far) in enumerate(
-        zip(owner.tolist(), (problem.tail + problem.head - owner).tolist(), strict=True)
-    ):
-        if mote != UNSET and is_monitor[mote] and len(owned[mote]) < capacity[mote]:
-            owned[mote].append(far)
-        else:
-            is_open[link] = True
-    return is_open
 
 
 def _release(cover: Cover, candidates: list[int], most: int) -> None:

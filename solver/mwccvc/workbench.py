@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from mwccvc.kernels import moves, network
-from mwccvc.problem import Mask, Problem
+from mwccvc.problem import Floats, Mask, Problem
 
 _EXACT_REACH_UP_TO_MOTES = 5000
 _LARGE_GRAPH_REACH = 48
@@ -45,8 +45,12 @@ class Workbench:
         network.adopt(self.net, leaves, self.heaviest_first)
 
     def descend(self, passes: int = _UNTIL_DONE) -> None:
-        self.ledger.value[:] = self.problem.saving
-        moves.descend(self.net, self.ledger, self.heaviest_first, self.reach, True, passes)
+        self.revalue(self.problem.saving)
+        moves.descend(self.net, self.ledger, self.heaviest_first, self.reach, passes)
+
+    def revalue(self, values: Floats) -> None:
+        self.ledger.value[:] = values
+        moves.recount(self.net, self.ledger)
 
     def repair(self, leaves: Mask, passes: int = _UNTIL_DONE) -> Mask:
         """Valid monitors, near the complement of any independent set."""

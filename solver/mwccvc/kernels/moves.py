@@ -9,29 +9,33 @@ from mwccvc.kernels.network import Network, find_leader, new_search, stays_conne
 from mwccvc.problem import Problem
 
 
+_SUMS = np.dtype([("cost", np.float64), ("leaves", np.int32), ("most_leaves", np.int32)], align=True)
+
+
 class Ledger(NamedTuple):
     """Running sums that price a move in constant time.
 
-    `value` is what a mote saves as a leaf (minus infinity when it must be a monitor), and `cost` what
-    changing its role would add to the total.
+    `value` is what a mote saves as a leaf (minus infinity when it must be a monitor). `sums` holds what
+    changing its role would add to the total, and the number of leaves around it.
     """
 
     value: np.ndarray
-    cost: np.ndarray
-    leaves_around: np.ndarray
+    sums: np.ndarray
     displaced: np.ndarray
 
 
 def build_ledger(problem: Problem) -> Ledger:
-    size = problem.size
-    return Ledger(problem.saving.copy(), np.zeros(size), np.zeros(size, np.int32), np.zeros(size, np.uint32))
+    sums = np.zeros(problem.size, _SUMS)
+    sums["most_leaves"] = problem.most_leaves
+    return Ledger(problem.saving.copy(), sums, np.zeros(problem.size, np.uint32))
 
 
-@step
+@kernel
 def recount(net: Network, ledger: Ledger) -> None:
+    """Make the sums afresh, after the values or the leaves have been set from outside."""
     for mote in range(len(net.leaf)):
-        ledger.cost[mote] = -ledger.value[mote]
-        ledger.leaves_around[mote] = 0
+        ledger.sums[mote].cost = -ledger.value[mote]
+        ledger.sums[mote].leaves = 0
     for mote in range(len(net.leaf)):
         if net.leaf[mote]:
             book(net, ledger, mote)
@@ -42,11 +46,11 @@ def book(net: Network, ledger: Ledger, mote: int) -> None:
     """Enter a mote's changed role in the sums."""
     sign = 1 if net.leaf[mote] else -1
     value = sign * ledger.value[mote]
-    ledger.cost[mote] += 2 * value
+    ledger.sums[mote].cost += 2 * value
     for arc in range(net.start[mote], net.start[mote + 1]):
         other = net.adjacent[arc]
-        ledger.cost[other] += value
-        ledger.leaves_around[other] += sign
+        ledger.sums[other].cost += value
+        ledger.sums[other].leaves += sign
 
 
 @step
@@ -91,24 +95,23 @@ def try_move(net: Network, ledger: Ledger, mote: int, count: int, reach: int, as
 def _neighbors_cope(net: Network, ledger: Ledger, leaf: int) -> bool:
     for arc in range(net.start[leaf], net.start[leaf + 1]):
         mote = net.adjacent[arc]
-        if ledger.leaves_around[mote] >= net.motes[mote].most_leaves:
+        if ledger.sums[mote].leaves >= ledger.sums[mote].most_leaves:
             leaves = 0
             for onward in range(net.start[mote], net.start[mote + 1]):
                 leaves += net.leaf[net.adjacent[onward]]
-            if leaves > net.motes[mote].most_leaves:
+            if leaves > ledger.sums[mote].most_leaves:
                 return False
     return True
 
 
 @kernel
-def descend(net: Network, ledger: Ledger, order: np.ndarray, reach: int, assign: bool, passes: int) -> None:
+def descend(net: Network, ledger: Ledger, order: np.ndarray, reach: int, passes: int) -> None:
     """Make every move that lowers the weight, in this order, for some passes or until none is left."""
-    recount(net, ledger)
     for _ in range(passes):
         moved = False
         for mote in order:
-            if not net.leaf[mote] and ledger.cost[mote] < -1e-9 * abs(ledger.value[mote]):
-                moved |= try_move(net, ledger, mote, list_displaced(net, ledger, mote), reach, assign)
+            if not net.leaf[mote] and ledger.sums[mote].cost < -1e-9 * abs(ledger.value[mote]):
+                moved |= try_move(net, ledger, mote, list_displaced(net, ledger, mote), reach, True)
         if not moved:
             break
 

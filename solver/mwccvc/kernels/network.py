@@ -7,6 +7,7 @@ every link has an owner. Each link is a pair of arcs, and `owns` marks the arc t
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from mwccvc import flow
 from mwccvc.kernels.compiler import kernel, step
@@ -20,7 +21,6 @@ _MOTE = np.dtype(
         ("pending", np.int32),
         ("room", np.int32),
         ("capacity", np.int32),
-        ("most_leaves", np.int32),
     ],
     align=True,
 )
@@ -41,19 +41,19 @@ class Network(NamedTuple):
 def build_network(problem: Problem) -> Network:
     """Every mote a monitor, with the links assigned."""
     source = np.repeat(np.arange(problem.size), problem.degree)
-    forward, backward = np.flatnonzero(source < problem.adjacent), np.flatnonzero(source > problem.adjacent)
+    forward = np.flatnonzero(source < problem.adjacent)
+    shape = (problem.size, problem.size)
+    arcs = csr_array((np.arange(len(source)), problem.adjacent, problem.start), shape)
+    # Sorted by rows and by columns, the arcs of a symmetric matrix line up with their twins.
+    by_target = arcs.tocsc()
     twin = np.empty(len(source), np.uint32)
-    twin[forward[np.lexsort((problem.head, problem.tail))]] = backward[
-        np.argsort(problem.adjacent[backward], kind="stable")
-    ]
-    twin[twin[forward]] = forward
+    twin[by_target.tocsr().data] = by_target.data
     owner = flow.assign(problem).owner
     owns = np.empty(len(source), bool)
     owns[forward], owns[twin[forward]] = owner == problem.tail, owner == problem.head
     motes = np.zeros(problem.size, _MOTE)
     motes["capacity"] = problem.capacity
     motes["room"] = problem.capacity - np.bincount(owner, minlength=problem.size)
-    motes["most_leaves"] = problem.most_leaves
     return Network(
         problem.start.astype(np.uint32),
         problem.adjacent.astype(np.uint32),

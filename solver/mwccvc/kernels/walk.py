@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mwccvc.kernels.compiler import kernel, step
-from mwccvc.kernels.moves import Ledger, book, list_displaced, recount, try_move
+from mwccvc.kernels.moves import Ledger, book, list_displaced, try_move
 from mwccvc.kernels.network import Network
 
 _NOISE_BITS = 12
 _BATCH = 128
 _WORK_PER_CALL = 400_000
-_COPY_EACH_BEST_UP_TO_MOTES = 4096
+_WINDOW = 2048  # a large graph is walked a window of motes at a time, which stays in the cache
 _MULTIPLIER, _INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
 
 NOISE = -np.log((np.arange(1 << _NOISE_BITS) + 0.5) / (1 << _NOISE_BITS))
@@ -24,6 +24,7 @@ STATE = np.dtype(
         ("toll", np.float64),
         ("saved", np.float64),
         ("room", np.int64),
+        ("visits", np.int64),
         ("mean_room", np.float64),
     ],
     align=True,
@@ -52,19 +53,21 @@ def wander(net: Network, ledger: Ledger, walk: Walk, visits: int, reach: int, as
     A move that displaces several leaves has no reverse, and would drift towards too few of them: the toll
     holds it back. The call ends early after some milliseconds' worth of searching, so that it can be stopped.
     """
-    state, size = walk.state[0], np.uint64(len(net.leaf))
+    state, windows = walk.state[0], max(len(net.leaf) // _WINDOW, 1)
     random, temperature, toll = state.random, state.temperature, state.toll
-    recount(net, ledger)
     net.tally[0].work = 0
     made, room_sum = 0, 0
     while made < visits and net.tally[0].work < _WORK_PER_CALL:
+        first = np.uint64(state.visits // _WINDOW % windows * len(net.leaf) // windows)
+        width = np.uint64((state.visits // _WINDOW % windows + 1) * len(net.leaf) // windows) - first
+        state.visits += _BATCH
         for _ in range(_BATCH):
             random = random * _MULTIPLIER + _INCREMENT
-            mote = np.uint32(((random >> np.uint64(32)) * size) >> np.uint64(32))
+            mote = np.uint32(first + (((random >> np.uint64(32)) * width) >> np.uint64(32)))
             allowance = temperature * walk.noise[np.uint32(random) >> np.uint32(32 - _NOISE_BITS)]
-            if ledger.cost[mote] + toll * max(ledger.leaves_around[mote] - 1, 0) < allowance:
+            if ledger.sums[mote].cost + toll * max(ledger.sums[mote].leaves - 1, 0) < allowance:
                 _change_role(net, ledger, walk, mote, reach, assign)
-                if size <= _COPY_EACH_BEST_UP_TO_MOTES:
+                if windows == 1:
                     _note_if_best(net, walk)
         made += _BATCH
         room_sum += state.room
