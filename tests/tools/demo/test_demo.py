@@ -78,10 +78,11 @@ def use_the_page(url):
 
         links = [link for link in page.get("/api/site").json()["links"] if link["acknowledged"]]
         links.sort(key=lambda link: link["a_to_b"]["pdr"] * link["b_to_a"]["pdr"])
-        replayed, jammed = ({key: link[key] for key in "ab"} for link in links[-2:])
-        page.post("/api/demo/replay", json=replayed).raise_for_status()
-        page.post("/api/demo/jam", json=jammed | {"on": True}).raise_for_status()
-        assert page.post("/api/demo/replay", json={"a": "nobody", "b": jammed["b"]}).is_client_error
+        replayed, jammed = links[-2:]
+        page.post("/api/demo/links/{a}/{b}/replay".format(**replayed)).raise_for_status()
+        page.put("/api/demo/links/{a}/{b}/jam".format(**jammed), json={"on": True}).raise_for_status()
+        assert "no mote" in page.post("/api/demo/links/nobody/{b}/replay".format(**jammed)).text
+        assert page.get("/api/demo").json()["jammed"] == [[jammed["a"], jammed["b"]]]
         wait_until(lambda: alerted("link_replay", replayed), "the replay's alert")
         wait_until(lambda: alerted("link_failing", jammed), "the jammed link's alert")
 
@@ -101,6 +102,9 @@ def test_a_measured_network_gets_a_valid_plan_before_anything_is_compiled(tmp_pa
     graph.add_edges_from(link for link in plan.assignment if topology.graph(min_pdr=0.1).has_edge(*link))
     assert mwccvc.verify(graph, document["capacity"], plan) == []
     assert len(document["ids"]) == 50
+    (tmp_path / "plan.json").write_text(output)
+    (tmp_path / "measured.json").write_text(json.dumps(document["network"]))
+    subprocess.run([*MOTEWATCH, "verify", "measured.json", "plan.json"], cwd=tmp_path, check=True)
     assert_nothing_is_left(scratch)
 
 

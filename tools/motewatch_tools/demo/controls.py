@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from motewatch.errors import InputError
 from motewatch_tools.harness.live import LiveWorld
 
-_REPLAYS = 8
+_REPLAYS = 40  # ten seconds' worth, so that the alert stays open long enough to be seen
 
 
 class Controls:

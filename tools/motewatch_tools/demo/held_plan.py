@@ -6,7 +6,7 @@ import networkx as nx
 
 import mwccvc
 from motewatch.handle import Handle
-from motewatch_tools.harness import World
+from motewatch_tools.harness import Topology, World
 
 
 class HeldPlan(NamedTuple):
@@ -20,7 +20,7 @@ def held_plan(world: World, gateway: Handle) -> HeldPlan:
     """Roles and links come from the firmware's memory; status, method and bound from the gateway."""
     intended, measured = gateway.plan_json(), gateway.graph_json()
     held = {mote.id: mote.assignment for mote in world if mote.assignment}
-    document = intended | {
+    document: dict[str, Any] = intended | {
         "monitors": sorted(mote_id for mote_id, assignment in held.items() if assignment.role == "monitor"),
         "links": [
             {"a": min(mote_id, peer), "b": max(mote_id, peer), "monitor": mote_id}
@@ -33,7 +33,18 @@ def held_plan(world: World, gateway: Handle) -> HeldPlan:
     problems += [f"{m.name} has not reported" for m in world if m.state != "off" and m.id not in graph]
     if set(document["monitors"]) != set(intended["monitors"]):
         problems.append("the motes' roles are not yet those of the gateway's plan")
-    return HeldPlan(_with_names(document, world), problems)
+    named = nx.relabel_nodes(graph, {mote.id: mote.name for mote in world})
+    return HeldPlan(
+        _with_names(document, world) | {"network": nx.node_link_data(named, edges="edges")}, problems
+    )
+
+
+def describe_held(document: dict[str, Any], topology: Topology) -> str:
+    """Also says how far the links that the motes measured are from those of the topology."""
+    measured = {frozenset((link["a"], link["b"])) for link in document["links"] + document["unwatched"]}
+    different = len(measured ^ set(map(frozenset, topology.graph().edges)))
+    text = f"the motes hold a valid plan for the {len(measured)} links that they measured"
+    return f"{text}; {different} marginal links were measured on the other side of 0.5" if different else text
 
 
 def _with_names(document: dict[str, Any], world: World) -> dict[str, Any]:

@@ -8,14 +8,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from motewatch.core.commands import Move
 from motewatch.errors import MotewatchError
 from motewatch.handle import Handle
 from motewatch.service import Gateway
 from motewatch.site import LOOPBACK, Site
 from motewatch_tools.demo.browser import page_opened
 from motewatch_tools.demo.controls import Controls
-from motewatch_tools.demo.held_plan import held_plan
+from motewatch_tools.demo.held_plan import describe_held, held_plan
 from motewatch_tools.demo.story import Story
 from motewatch_tools.harness.live import LiveWorld
 from motewatch_tools.harness.terminal import StopRequest, Timeline, stop_on_signal
@@ -27,7 +26,6 @@ _SETTLE_PATIENCE_S = 60
 _SETTLE_AFTER_SIGNAL_S = 3
 _FRAMES_PER_S = 2000  # that the motes of one process can read, with room to spare on a Pi
 _FASTEST_BEACON_S = 0.25
-_MAP_UNITS = 110
 
 
 class Options(NamedTuple):
@@ -52,7 +50,6 @@ def run_demo(topology: Topology, options: Options) -> dict[str, Any] | None:
         controls = Controls(world, lambda text: timeline.tell("Fault", text, "yellow"))
         gateway = parts.enter_context(Gateway(site, demo=controls))
         world.use_broker(f"mqtt://{gateway.broker_address}")
-        _place_motes(world, gateway.handle)
         timeline.tell(
             "Start", f"broker, gateway and {len(world.motes)} simulated motes run; Ctrl-C stops them"
         )
@@ -64,7 +61,11 @@ def run_demo(topology: Topology, options: Options) -> dict[str, Any] | None:
         while time.monotonic() < end_s and not stop.made:
             world.run(_STEP_S)
             story.advance()
-        return _settled_plan(world, gateway.handle, stop) if options.as_json else None
+        if not options.as_json:
+            return None
+        plan = _settled_plan(world, gateway.handle, stop)
+        timeline.tell("Result", describe_held(plan, topology), "green")
+        return plan
 
 
 def _site_settings(topology: Topology, capacity: int) -> dict[str, Any]:
@@ -74,6 +75,7 @@ def _site_settings(topology: Topology, capacity: int) -> dict[str, Any]:
     return LOOPBACK | {
         "motes.beacon_s": beacon_s,
         "motes.report_s": 4 * beacon_s,
+        "links.flap_memory_s": 40 * beacon_s,
         "planning.capacity": capacity,
         "planning.debounce_s": 0.3,
         "search.time_limit_s": 2,
@@ -83,12 +85,6 @@ def _site_settings(topology: Topology, capacity: int) -> dict[str, Any]:
         "history.sample_s": 2,
         "history.flush_s": 4,
     }
-
-
-def _place_motes(world: LiveWorld, gateway: Handle) -> None:
-    spots = world.topology.positions
-    if spots:
-        gateway.command(Move({world[n].id: (_MAP_UNITS * x, _MAP_UNITS * y) for n, (x, y) in spots.items()}))
 
 
 def _settled_plan(world: LiveWorld, gateway: Handle, stop: StopRequest) -> dict[str, Any]:

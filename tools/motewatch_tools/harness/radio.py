@@ -53,6 +53,7 @@ class Station:
     def __init__(self, mac: bytes) -> None:
         self.mac = mac
         self.links: dict[Station, Link] = {}
+        self.reach = {self}  # itself and whoever has ever heard it: where its frames can collide
         self.channel = 0  # 0: off, or away on a scan
         self.tuned_at_s = inf
         self.modem_sleep = False
@@ -110,14 +111,15 @@ class Radio:
         if not sender.queue or sender.queue[0] is not frame:
             return
         now_s = self._scheduler.now_s
-        rivals = [pair for pair in self._on_air.items() if pair[0].channel == sender.channel]
-        for other, rival in rivals:
-            if sender in rival.links and other.start_s < now_s - _SLOT_S:
+        for other, rival in self._on_air.items():
+            if sender in rival.links and other.channel == sender.channel and other.start_s < now_s - _SLOT_S:
                 self._contend(sender, frame, other.end_s + (other.to != BROADCAST) * _ACK_S)
                 return
-        frame.overlaps = [rival for _, rival in rivals]
-        for other, _ in rivals:
-            other.overlaps.append(sender)
+        frame.overlaps = []
+        for other, rival in self._on_air.items():
+            if other.channel == sender.channel and not sender.reach.isdisjoint(rival.reach):
+                frame.overlaps.append(rival)
+                other.overlaps.append(sender)
         frame.channel = sender.channel
         frame.start_s = now_s
         frame.end_s = now_s + airtime_s(len(frame.payload))

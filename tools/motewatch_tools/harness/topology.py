@@ -41,7 +41,6 @@ class Topology:
     directed: dict[tuple[str, str], Direction]
     battery_pct: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    positions: dict[str, tuple[float, float]] = field(default_factory=dict)  # about 1 between neighbours
 
     def __post_init__(self) -> None:
         _check_size(len(self.names))
@@ -79,7 +78,7 @@ class Topology:
             pdr = 0.995 / (1 + math.exp(-margin_db / _SLOPE_DB))
             if pdr >= 0.02:
                 directed[names[a], names[b]] = Direction(pdr, min(-30, _HALF_DELIVERY_DBM + margin_db))
-        return cls(names, directed, positions=dict(zip(names, spots, strict=True)))
+        return cls(names, directed)
 
     def graph(self, min_pdr: float = 0.5) -> nx.Graph:
         """The links whose two directions both deliver at least this share."""

@@ -157,6 +157,7 @@ class World:
         """One direction of a link, whose `pdr` and `rssi` can be changed. A new one delivers nothing yet."""
         links, station = self[sender].device.station.links, self[receiver].device.station
         if station not in links:
+            self[sender].device.station.reach.add(station)
             links[station] = Link(0.0, -70.0, self._burst_s, self._loss_random)
         return links[station]
 
