@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 
 from motewatch.core.view import SiteView
@@ -21,13 +21,14 @@ log = logging.getLogger(__name__)
 class HomeAssistant:
     """Publishes what differs from what it last sent, from a thread of its own."""
 
-    def __init__(self, handle: Handle, discovery: Discovery) -> None:
+    def __init__(self, handle: Handle, discovery: Discovery, revoked: Collection[str] = ()) -> None:
         self._handle = handle
         self._discovery = discovery
         self._sent_devices: dict[str, tuple[str | None, str | None]] = {}
         self._sent_states: dict[str, bytes] = {}
         self._lock = threading.Lock()
-        self._on_broker: set[str] = set()
+        self._announced: set[str] = set()
+        self._revoked_before_start = set(revoked)
         self._resend = False
         self._due = threading.Event()
         self._stopping = threading.Event()
@@ -52,15 +53,20 @@ class HomeAssistant:
             self._thread.join(timeout=5)
 
     def _on_birth(self, _topic: str, payload: bytes, _retained: bool) -> None:
-        if payload == b"online":
-            self._resend_all()
+        if payload != b"online":
+            return
+        # The embedded broker forgets retained messages when it stops, and Home Assistant does not.
+        with self._lock:
+            self._announced |= self._revoked_before_start
+            self._revoked_before_start.clear()
+        self._resend_all()
 
     def _on_config(self, topic: str, payload: bytes, retained: bool) -> None:
         """Retained configs tell of motes that were revoked while the gateway was not running."""
         if retained and payload and (mote_id := self._discovery.mote_of(topic)):
             with self._lock:
-                if len(self._on_broker) < MAX_FOUND:
-                    self._on_broker.add(mote_id)
+                if len(self._announced) < MAX_FOUND:
+                    self._announced.add(mote_id)
             self._due.set()
 
     def _resend_all(self) -> None:
@@ -92,7 +98,7 @@ class HomeAssistant:
         """Publish for one mote after the other, and yield the id of each that needed it."""
         states = states_of(site)
         with self._lock:
-            gone = self._on_broker - states.keys()
+            gone = self._announced - states.keys()
         for mote_id in gone:
             self._remove(mote_id)
             yield mote_id
@@ -109,7 +115,7 @@ class HomeAssistant:
             self._handle.publish(self._discovery.config_topic(mote_id), config, retain=True)
         self._sent_devices[mote_id], self._sent_states[mote_id] = device, state
         with self._lock:
-            self._on_broker.add(mote_id)
+            self._announced.add(mote_id)
 
     def _remove(self, mote_id: str) -> None:
         self._handle.publish(self._discovery.config_topic(mote_id), b"", retain=True)
@@ -117,4 +123,4 @@ class HomeAssistant:
         self._sent_devices.pop(mote_id, None)
         self._sent_states.pop(mote_id, None)
         with self._lock:
-            self._on_broker.discard(mote_id)
+            self._announced.discard(mote_id)

@@ -1,5 +1,6 @@
 """Starts and stops the integrations that the settings switch on."""
 
+from collections.abc import Collection
 from contextlib import ExitStack
 
 from motewatch.handle import Handle
@@ -11,16 +12,22 @@ from motewatch.messages import encode_alert_event
 
 
 class Integrations:
-    """The webhook and Home Assistant discovery of one gateway."""
+    """The webhook and Home Assistant discovery of one gateway. `revoked` are the motes revoked so far."""
 
     def __init__(
-        self, handle: Handle, *, prefix: str, webhook: WebhookSettings, home_assistant: HomeAssistantSettings
+        self,
+        handle: Handle,
+        *,
+        prefix: str,
+        webhook: WebhookSettings,
+        home_assistant: HomeAssistantSettings,
+        revoked: Collection[str] = (),
     ) -> None:
         self._handle = handle
         self._stops = ExitStack()
         self.webhook = Webhook(webhook) if webhook.url else None
         discovery = Discovery(prefix, home_assistant.discovery_prefix)
-        self._home_assistant = HomeAssistant(handle, discovery) if home_assistant.enabled else None
+        self._home_assistant = HomeAssistant(handle, discovery, revoked) if home_assistant.enabled else None
 
     def start(self) -> None:
         if (webhook := self.webhook) is not None:

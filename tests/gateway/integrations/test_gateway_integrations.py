@@ -64,6 +64,15 @@ def test_devices_are_announced_renewed_and_removed(site):
         assert latest(messages, CONFIG.format("a"))["device"]["sw_version"] == "1.2"
 
 
+def test_a_mote_revoked_while_the_gateway_was_stopped_is_removed(site):
+    login = site.add_subscriber("ha", home_assistant=True)
+    site.revoke("b")
+    with Gateway(site) as gateway, listening(gateway, login, *FILTERS) as messages:
+        wait_until(lambda: payloads(messages, CONFIG.format("a")), "the other mote")
+        publish(gateway, login, "homeassistant/status", "online")
+        assert wait_until(lambda: payloads(messages, CONFIG.format("b")), "the removal") == [b""]
+
+
 def test_a_device_left_on_the_broker_is_removed_after_a_restart(site):
     login = site.add_subscriber("ha", home_assistant=True)
     with Gateway(site) as gateway, listening(gateway, login, "homeassistant/#") as messages:

@@ -144,7 +144,10 @@ def test_weak_links_and_quality_show_on_request(visit):
     assert wait_for_map(page, "cy.edges().map(edge => edge.style('source-label'))") == [""] * 3
     button(page, "Weak links").click()
     button(page, "Quality").click()
-    assert ask_map(page, "[cy.$id('a b').hasClass('weak'), cy.$id('a b').style('target-label')]") == [True, "20%"]
+    assert ask_map(page, "[cy.$id('a b').hasClass('weak'), cy.$id('a b').style('target-label')]") == [
+        True,
+        "20%",
+    ]
 
 
 def test_search_and_rename_keep_a_hostile_name_as_text(visit, rig):
@@ -181,6 +184,8 @@ def test_alerts_are_acknowledged_muted_and_cleared(visit, rig):
     expect(button(page, "Unmute")).to_have_count(0)
     button(page, "Dismiss").click()
     expect(page.get_by_text("No open alerts.")).to_be_visible()
+    page.get_by_role("link", name="Map", exact=True).click()
+    expect(page.locator("#panel [data-key='Just cleared']")).to_contain_text("Replayed frames")
 
 
 def test_an_empty_site_tells_how_to_add_a_mote_and_then_shows_it(visit):

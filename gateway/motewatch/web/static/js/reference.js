@@ -17,33 +17,62 @@ function typeOf(schema) {
 }
 
 const line = (name, schema, description) =>
-  h("tr", {}, h("td", {}, h("code", {}, name)), h("td", {}, schema && typeOf(schema)), h("td", { class: "soft" }, description));
+  h(
+    "tr",
+    {},
+    h("td", {}, h("code", {}, name)),
+    h("td", {}, schema && typeOf(schema)),
+    h("td", { class: "soft" }, description),
+  );
 
 const schemaIn = (message) => Object.values(message.content ?? {})[0]?.schema;
 
 function operation(path, method, { description, summary, parameters = [], requestBody, responses }) {
-  return h("section", { class: "card stack" },
-    h("div", { class: "row" }, h("span", { class: "chip accent" }, method.toUpperCase()), h("code", {}, path)),
+  return h(
+    "section",
+    { class: "card stack" },
+    h(
+      "div",
+      { class: "row" },
+      h("span", { class: "chip accent" }, method.toUpperCase()),
+      h("code", {}, path),
+    ),
     h("p", {}, description ?? summary),
-    h("table", {},
+    h(
+      "table",
+      {},
       parameters.map(({ name, schema, description }) => line(name, schema, description)),
       requestBody && line("body", schemaIn(requestBody)),
-      Object.entries(responses).map(([status, answer]) => line(`→ ${status}`, schemaIn(answer), answer.description))));
+      Object.entries(responses).map(([status, answer]) =>
+        line(`→ ${status}`, schemaIn(answer), answer.description),
+      ),
+    ),
+  );
 }
 
 function model(name, schema) {
-  return h("section", { class: "card stack", id: name },
+  return h(
+    "section",
+    { class: "card stack", id: name },
     h("strong", {}, name),
     schema.description && h("p", {}, schema.description),
     schema.enum && h("p", {}, typeOf(schema)),
-    h("table", {}, Object.entries(schema.properties ?? {}).map(([key, field]) => line(key, field, field.description))));
+    h(
+      "table",
+      {},
+      Object.entries(schema.properties ?? {}).map(([key, field]) => line(key, field, field.description)),
+    ),
+  );
 }
 
 const { info, paths, components } = await request("GET", "openapi.json");
-render(byId("reference"),
+render(
+  byId("reference"),
   h("p", {}, info.description),
   h("h2", {}, "Routes"),
   Object.entries(paths).map(([path, methods]) =>
-    Object.entries(methods).map(([method, details]) => operation(path, method, details))),
+    Object.entries(methods).map(([method, details]) => operation(path, method, details)),
+  ),
   h("h2", {}, "Objects"),
-  Object.entries(components.schemas).map(([name, schema]) => model(name, schema)));
+  Object.entries(components.schemas).map(([name, schema]) => model(name, schema)),
+);

@@ -3,7 +3,7 @@
 import { request } from "./api.js";
 import { redraw } from "./store.js";
 
-const FRESH_MS = 5000;
+const FRESH_MS = 3000;
 
 /** A function from a path to its latest answer, or null until there is one. It remembers one path. */
 export function remote() {

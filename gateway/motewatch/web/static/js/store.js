@@ -6,7 +6,14 @@ import { toast } from "./toast.js";
 const SHORTEST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 10_000;
 
-export const state = { about: null, site: null, faults: null, error: null, motes: new Map(), links: new Map() };
+export const state = {
+  about: null,
+  site: null,
+  faults: null,
+  error: null,
+  motes: new Map(),
+  links: new Map(),
+};
 
 export const linkKey = (a, b) => (a < b ? `${a} ${b}` : `${b} ${a}`);
 export const nameOf = (id) => state.motes.get(id)?.name || id;
@@ -18,7 +25,10 @@ let newestPoll = 0;
 
 async function load() {
   const about = (!state.error && state.about) || (await request("GET", "about"));
-  const [site, faults] = await Promise.all([request("GET", "site"), about.demo ? request("GET", "demo") : null]);
+  const [site, faults] = await Promise.all([
+    request("GET", "site"),
+    about.demo ? request("GET", "demo") : null,
+  ]);
   const motes = new Map(site.motes.map((mote) => [mote.id, mote]));
   const links = new Map(site.links.map((link) => [linkKey(link.a, link.b), link]));
   return { about, site, faults, motes, links, error: null };

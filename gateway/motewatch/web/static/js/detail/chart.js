@@ -8,11 +8,16 @@ const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [330, 92, 36, 6, 74];
 
 function lineOf(points, field, x, y) {
   let drawing = false;
-  return points.map((point) => {
-    const command = point[field] === null ? "" : `${drawing ? "L" : "M"}${x(point.at).toFixed(1)} ${y(point[field]).toFixed(1)}h0`;
-    drawing = command !== "";
-    return command;
-  }).join("");
+  return points
+    .map((point) => {
+      const command =
+        point[field] === null
+          ? ""
+          : `${drawing ? "L" : "M"}${x(point.at).toFixed(1)} ${y(point[field]).toFixed(1)}h0`;
+      drawing = command !== "";
+      return command;
+    })
+    .join("");
 }
 
 /**
@@ -30,19 +35,33 @@ export function chart({ title, lines, field, step, scale = 1 }) {
   const y = (value) => BOTTOM - ((BOTTOM - TOP) * (value - low)) / (high - low || 1);
   const label = (left, top, anchor, text) => svg("text", { x: left, y: top, "text-anchor": anchor }, text);
   const range = `from ${number(scale * Math.min(...values))} to ${number(scale * Math.max(...values))}`;
-  return h("figure", { class: "chart" },
+  return h(
+    "figure",
+    { class: "chart" },
     h("figcaption", { class: "soft" }, title),
-    svg("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${title}, ${range}` },
+    svg(
+      "svg",
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${title}, ${range}` },
       [low, high].map((value) => [
         svg("path", { class: "grid", d: `M${LEFT} ${y(value)}H${WIDTH}` }),
         label(LEFT - 5, y(value) + 4, "end", number(scale * value)),
       ]),
       lines.map((line, index) => svg("path", { class: `line line-${index}`, d: lineOf(line, field, x, y) })),
       label(LEFT, HEIGHT - 3, "start", ago(firstAt, state.site.summary.at)),
-      label(WIDTH, HEIGHT - 3, "end", ago(lastAt, state.site.summary.at))));
+      label(WIDTH, HEIGHT - 3, "end", ago(lastAt, state.site.summary.at)),
+    ),
+  );
 }
 
-export const lineKey = (index) =>
-  svg("svg", { class: "line-key", viewBox: "0 0 22 8", "aria-hidden": "true" }, svg("path", { class: `line line-${index}`, d: "M1 4h20" }));
+/** History is written every few minutes; the newest value carries the line on to now. */
+export const upTo = (newest, points = []) => (newest.at > points.at(-1)?.at ? [...points, newest] : points);
 
-export const chartsOrNote = (charts) => (charts.some(Boolean) ? charts : h("p", { class: "soft" }, "No history yet."));
+export const lineKey = (index) =>
+  svg(
+    "svg",
+    { class: "line-key", viewBox: "0 0 22 8", "aria-hidden": "true" },
+    svg("path", { class: `line line-${index}`, d: "M1 4h20" }),
+  );
+
+export const chartsOrNote = (charts) =>
+  charts.some(Boolean) ? charts : h("p", { class: "soft" }, "No history yet.");

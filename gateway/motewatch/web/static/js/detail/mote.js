@@ -9,7 +9,7 @@ import { change, linksOf, nameOf, state } from "../store.js";
 import { alertCard } from "../views/alert-card.js";
 import { muteButtons, unmuteButton } from "../views/mute.js";
 import { LINK_STATES, MOTE_STATES, linkState } from "../words.js";
-import { chart, chartsOrNote } from "./chart.js";
+import { chart, chartsOrNote, upTo } from "./chart.js";
 import { moteDemoButtons } from "./demo.js";
 import { editableName } from "./rename.js";
 
@@ -22,69 +22,119 @@ async function forget(mote) {
 
 function actions(mote) {
   const mute = state.site.mutes.find((mute) => mute.mote === mote.id && !mute.peer);
-  return h("div", { class: "row" },
+  return h(
+    "div",
+    { class: "row" },
     state.faults && moteDemoButtons(mote),
     mute ? unmuteButton(mute) : muteButtons(`mote ${mote.id}`, { mote: mote.id }),
-    mote.state === "offline" && h("button", { class: "small quiet", onclick: () => forget(mote) }, "Forget"));
+    mote.state === "offline" && h("button", { class: "small quiet", onclick: () => forget(mote) }, "Forget"),
+  );
 }
 
 function batteryDetail(mote) {
-  const lines = [history(`motes/${mote.id}/history`)?.points ?? []];
+  const lines = [upTo({ ...mote, at: mote.last_seen_at }, history(`motes/${mote.id}/history`)?.points)];
   const known = mote.mains || mote.battery_pct !== null;
   return [
-    h("p", { class: "row" }, known ? battery(mote) : "Charge unknown",
-      mote.battery_mv !== null && h("span", { class: "soft" }, `${number(mote.battery_mv)} mV`)),
-    !mote.mains && chartsOrNote([
-      chart({ title: "Charge, %", lines, field: "battery_pct", step: 10 }),
-      chart({ title: "Voltage, mV", lines, field: "battery_mv", step: 100 }),
-    ]),
+    h(
+      "p",
+      { class: "row" },
+      known ? battery(mote) : "Charge unknown",
+      mote.battery_mv !== null && h("span", { class: "soft" }, `${number(mote.battery_mv)} mV`),
+    ),
+    !mote.mains &&
+      chartsOrNote([
+        chart({ title: "Charge, %", lines, field: "battery_pct", step: 10 }),
+        chart({ title: "Voltage, mV", lines, field: "battery_mv", step: 100 }),
+      ]),
   ];
 }
 
 function linkRow(id, link) {
-  const [peer, heard, sent] = link.a === id ? [link.b, link.b_to_a, link.a_to_b] : [link.a, link.a_to_b, link.b_to_a];
+  const [peer, heard, sent] =
+    link.a === id ? [link.b, link.b_to_a, link.a_to_b] : [link.a, link.a_to_b, link.b_to_a];
   const ratio = (direction) => h("td", {}, direction ? percent(direction.pdr) : UNKNOWN);
   const status = linkState(link);
-  return h("tr", { "data-key": peer, onclick: () => select(link.a, link.b) },
+  return h(
+    "tr",
+    { "data-key": peer, onclick: () => select(link.a, link.b) },
     h("td", {}, h("a", { href: addressOf(link.a, link.b), class: "name" }, nameOf(peer))),
     ratio(heard),
     ratio(sent),
-    h("td", {}, status === "watched" ? (link.monitor === id ? "this mote" : "other end") : chip(LINK_STATES[status])));
+    h(
+      "td",
+      {},
+      status === "watched" ? (link.monitor === id ? "this mote" : "other end") : chip(LINK_STATES[status]),
+    ),
+  );
 }
 
 function linkTable({ id }) {
   const links = linksOf(id).sort((one, other) => (other.monitor !== null) - (one.monitor !== null));
   if (links.length === 0) return h("p", { class: "soft" }, "It hears no other mote.");
-  const hints = { In: "Share of the other end's beacons that arrive here", Out: "Share of this mote's beacons that arrive there" };
-  return h("table", { class: "compact" },
-    h("thead", {}, h("tr", {}, ["With", "In", "Out", "Watched by"].map((title) => h("th", { title: hints[title] }, title)))),
-    h("tbody", {}, links.map((link) => linkRow(id, link))));
+  const hints = {
+    In: "Share of the other end's beacons that arrive here",
+    Out: "Share of this mote's beacons that arrive there",
+  };
+  return h(
+    "table",
+    { class: "compact" },
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        ["With", "In", "Out", "Watched by"].map((title) => h("th", { title: hints[title] }, title)),
+      ),
+    ),
+    h(
+      "tbody",
+      {},
+      links.map((link) => linkRow(id, link)),
+    ),
+  );
 }
 
-const details = (mote) => facts([
-  ["Id", h("code", {}, mote.id)],
-  ["Last report", mote.last_seen_at !== null && ago(mote.last_seen_at, state.site.summary.at)],
-  ["Reports every", mote.interval_s && duration(mote.interval_s)],
-  ["Watches", mote.role === "monitor" && `${count(mote.watches.length, "link")}, of at most ${mote.capacity}`],
-  ["Assignment", mote.role && (mote.acknowledged ? "confirmed" : "not confirmed yet")],
-  ["Weight", mote.weight !== null && significant(mote.weight)],
-  ["Relayed by", mote.parent && moteLink(mote.parent)],
-  ["Fallback", mote.fallback && moteLink(mote.fallback)],
-  ["Uplink", mote.via && moteLink(mote.via)],
-  ["Channel", mote.channel],
-  ["Firmware", mote.firmware],
-  ["Dropped", mote.dropped && count(mote.dropped, "message")],
-]);
+const details = (mote) =>
+  facts([
+    ["Id", h("code", {}, mote.id)],
+    ["Last report", mote.last_seen_at !== null && ago(mote.last_seen_at, state.site.summary.at)],
+    ["Reports every", mote.interval_s && duration(mote.interval_s)],
+    [
+      "Watches",
+      mote.role === "monitor" && `${count(mote.watches.length, "link")}, of at most ${mote.capacity}`,
+    ],
+    ["Assignment", mote.role && (mote.acknowledged ? "confirmed" : "not confirmed yet")],
+    ["Weight", mote.weight !== null && significant(mote.weight)],
+    ["Relayed by", mote.parent && moteLink(mote.parent)],
+    ["Fallback", mote.fallback && moteLink(mote.fallback)],
+    ["Uplink", mote.via && moteLink(mote.via)],
+    ["Channel", mote.channel],
+    ["Firmware", mote.firmware],
+    ["Dropped", mote.dropped && count(mote.dropped, "message")],
+    ["Last dropped", mote.last_drop],
+  ]);
 
 export function moteDetail(mote, closeButton) {
-  const alerts = state.site.alerts.filter((alert) => [alert.mote, alert.peer, ...alert.motes].includes(mote.id));
+  const alerts = state.site.alerts.filter((alert) =>
+    [alert.mote, alert.peer, ...alert.motes].includes(mote.id),
+  );
   const status = MOTE_STATES[mote.state];
   return [
-    h("div", { class: "stack" },
+    h(
+      "div",
+      { class: "stack" },
       h("div", { class: "title" }, editableName(mote), closeButton),
-      h("div", { class: "row" }, chip(status), mote.role && h("span", { class: "chip accent" }, roleOf(mote)), showOnMap(mote.id)),
+      h(
+        "div",
+        { class: "row" },
+        chip(status),
+        mote.role && h("span", { class: "chip accent" }, roleOf(mote)),
+        showOnMap(mote.id),
+      ),
       status.hint && h("p", { class: "soft" }, status.hint),
-      actions(mote)),
+      actions(mote),
+    ),
     h("div", { class: "stack" }, alerts.map(alertCard)),
     section("Battery", batteryDetail(mote)),
     section("Links", linkTable(mote)),

@@ -21,13 +21,22 @@ async function save(event, id) {
 }
 
 export function editableName(mote) {
-  if (editing !== mote.id) return [h("h2", { class: "grow" }, nameOf(mote.id)), iconButton("edit", "Rename", () => edit(mote))];
-  return h("form", { class: "row grow", onsubmit: (event) => save(event, mote.id) },
+  if (editing !== mote.id)
+    return [h("h2", { class: "grow" }, nameOf(mote.id)), iconButton("edit", "Rename", () => edit(mote))];
+  return h(
+    "form",
+    { class: "row grow", onsubmit: (event) => save(event, mote.id) },
     h("input", {
-      id: "new-name", class: "grow", maxlength: MAX_NAME_LENGTH, placeholder: mote.id, "aria-label": "Name", autocomplete: "off",
+      id: "new-name",
+      class: "grow",
+      maxlength: MAX_NAME_LENGTH,
+      placeholder: mote.id,
+      "aria-label": "Name",
+      autocomplete: "off",
       onkeydown: (event) => void (event.key === "Escape" && edit(null)),
     }),
-    h("button", { class: "primary" }, "Save"));
+    h("button", { class: "primary" }, "Save"),
+  );
 }
 
 addEventListener("hashchange", () => (editing = null));

@@ -38,7 +38,11 @@ export class Camera {
     const nodes = element.union(element.connectedNodes());
     this.#cy.resize(); // on a phone the details have just taken room from the map
     this.#cy.container().scrollIntoView({ block: "nearest" });
-    if (nodes.empty() || (this.#cy.zoom() > READABLE_ZOOM / 3 && nodes.nodes().every((node) => this.#sees(node)))) return;
+    if (
+      nodes.empty() ||
+      (this.#cy.zoom() > READABLE_ZOOM / 3 && nodes.nodes().every((node) => this.#sees(node)))
+    )
+      return;
     this.#cy.zoom(Math.max(this.#cy.zoom(), READABLE_ZOOM)).center(nodes);
     this.#steered = true;
   }

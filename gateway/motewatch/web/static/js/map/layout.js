@@ -24,7 +24,10 @@ export function layOut(ids, links, fixed) {
   }
   loose.forEach(turnToLandscape);
   const inLoosePiece = new Set(loose.flat());
-  shelve(loose, [...points.values()].filter((point) => !inLoosePiece.has(point)));
+  shelve(
+    loose,
+    [...points.values()].filter((point) => !inLoosePiece.has(point)),
+  );
   separate([...points.values()]);
   return new Map([...points.values()].filter((point) => point.free).map(({ id, x, y }) => [id, { x, y }]));
 }
@@ -66,7 +69,10 @@ function springsOf(piece, random) {
   for (const pivot of shuffle([...piece], random).slice(0, MAX_PIVOTS)) {
     for (const [point, hops] of hopsFrom(pivot)) if (hops > 1) springs.push([point, pivot, hops]);
   }
-  return shuffle(springs.filter(([point]) => point.free), random);
+  return shuffle(
+    springs.filter(([point]) => point.free),
+    random,
+  );
 }
 
 function relax(piece, random) {
@@ -96,9 +102,14 @@ function turnToLandscape(piece) {
   const mean = (value) => piece.reduce((sum, point) => sum + value(point), 0) / piece.length;
   const [midX, midY] = [mean(({ x }) => x), mean(({ y }) => y)];
   const covariance = mean(({ x, y }) => (x - midX) * (y - midY));
-  const angle = Math.atan2(2 * covariance, mean(({ x, y }) => (x - midX) ** 2 - (y - midY) ** 2)) / 2;
+  const angle =
+    Math.atan2(
+      2 * covariance,
+      mean(({ x, y }) => (x - midX) ** 2 - (y - midY) ** 2),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
-  for (const point of piece) [point.x, point.y] = [point.x * cos + point.y * sin, point.y * cos - point.x * sin];
+  for (const point of piece)
+    [point.x, point.y] = [point.x * cos + point.y * sin, point.y * cos - point.x * sin];
 }
 
 function boundsOf(points) {

@@ -8,11 +8,25 @@ const PLAIN = { state: "online", role: "leaf", uplink: false, mains: false, batt
 
 export function drawLegend(colours) {
   const item = (picture, label) => h("span", {}, picture, label);
-  const mote = (label, changes, alerted = false) => item(h("img", { alt: "", src: symbolOf({ ...PLAIN, ...changes }, alerted, colours) }), label);
+  const mote = (label, changes, alerted = false) =>
+    item(h("img", { alt: "", src: symbolOf({ ...PLAIN, ...changes }, alerted, colours) }), label);
   const link = (label, stroke, width, dashes = [], end = null) =>
-    item(svg("svg", { viewBox: "0 0 26 12", "aria-hidden": "true" },
-      svg("path", { d: "M1 6h24", stroke, "stroke-width": width, "stroke-dasharray": dashes.map((length) => length * 0.7).join(" ") }), end), label);
-  render(byId("legend-items"),
+    item(
+      svg(
+        "svg",
+        { viewBox: "0 0 26 12", "aria-hidden": "true" },
+        svg("path", {
+          d: "M1 6h24",
+          stroke,
+          "stroke-width": width,
+          "stroke-dasharray": dashes.map((length) => length * 0.7).join(" "),
+        }),
+        end,
+      ),
+      label,
+    );
+  render(
+    byId("legend-items"),
     mote("Monitor", { role: "monitor" }),
     mote("Leaf", {}),
     mote("Uplink", { uplink: true }),
@@ -24,5 +38,6 @@ export function drawLegend(colours) {
     link("Backbone", colours.backbone, 3.5),
     link("Watcher", colours.faint, 1.5, [], svg("circle", { cx: 4, cy: 6, r: 3.5, fill: colours.accent })),
     link("Unwatched", colours.warn, 2, DASHES.unwatched),
-    link("Down", colours.bad, 3, DASHES.down));
+    link("Down", colours.soft, 3, DASHES.down),
+  );
 }

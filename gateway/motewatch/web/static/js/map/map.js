@@ -40,7 +40,9 @@ function create() {
     rescaleTimer = setTimeout(adaptToZoom, ZOOM_REST_MS);
   });
   cy.on("dragfree", "node", ({ target }) => moveMote(target.id(), target.position()));
-  cy.on("mouseover mouseout", "node, edge", ({ type }) => byId("map").classList.toggle("pointing", type === "mouseover"));
+  cy.on("mouseover mouseout", "node, edge", ({ type }) =>
+    byId("map").classList.toggle("pointing", type === "mouseover"),
+  );
   byId("legend").open = matchMedia("(min-width: 900px)").matches;
   addEventListener("themechange", () => {
     restyle();
@@ -72,11 +74,24 @@ function moveNodes(done) {
   });
   if (moved.empty()) return;
   const animate = !options.large && !matchMedia("(prefers-reduced-motion: reduce)").matches;
-  moved.layout({ name: "preset", positions: (node) => positions.get(node.id()), fit: false, animate, animationDuration: GLIDE_MS, stop: done }).run();
+  moved
+    .layout({
+      name: "preset",
+      positions: (node) => positions.get(node.id()),
+      fit: false,
+      animate,
+      animationDuration: GLIDE_MS,
+      stop: done,
+    })
+    .run();
 }
 
 function arrange() {
-  if (state.site.motes.some((mote) => mote.position) && !confirm("Replace all saved positions with an automatic layout?")) return;
+  if (
+    state.site.motes.some((mote) => mote.position) &&
+    !confirm("Replace all saved positions with an automatic layout?")
+  )
+    return;
   arrangeAll();
   moveNodes(() => camera.fit());
 }
@@ -86,7 +101,11 @@ function toggle(option, label, hint) {
     options[option] = !options[option];
     redraw();
   };
-  return h("button", { class: "small", "aria-pressed": String(options[option]), title: hint, onclick }, label);
+  return h(
+    "button",
+    { class: "small", "aria-pressed": String(options[option]), title: hint, onclick },
+    label,
+  );
 }
 
 const tools = () => [
@@ -102,7 +121,8 @@ const tools = () => [
 export function drawMap() {
   const { selected } = route();
   const [first, wasLarge] = [!cy, options.large];
-  options.large ||= state.motes.size + (options.showWeak ? state.links.size : state.site.summary.links) > LARGE_SITE_ELEMENTS;
+  options.large ||=
+    state.motes.size + (options.showWeak ? state.links.size : state.site.summary.links) > LARGE_SITE_ELEMENTS;
   render(byId("map-tools"), tools());
   if (first) create();
   if (first || options.large !== wasLarge) restyle();
@@ -112,6 +132,7 @@ export function drawMap() {
   moveNodes(() => camera.keepInView());
   if (first) camera.fit();
   else if (cy.nodes().length > motesBefore) camera.keepInView();
-  if (selected.length && selected.join() !== revealed) camera.reveal(cy.getElementById(selected[1] ? linkKey(...selected) : selected[0]));
+  if (selected.length && selected.join() !== revealed)
+    camera.reveal(cy.getElementById(selected[1] ? linkKey(...selected) : selected[0]));
   revealed = selected.join();
 }

@@ -4,10 +4,19 @@
 export const DASHES = { unwatched: [9, 6], down: [3, 7], faint: [2, 5] };
 
 /** Sizes in map units grow as the view zooms out, and shrink as it zooms in, which opens up crowded places. */
-export const scaleFor = (zoom) => 2 ** (Math.round(3 * Math.log2(Math.min(Math.max(0.8 / zoom, 0.4), 1.6))) / 3);
+export const scaleFor = (zoom) =>
+  2 ** (Math.round(3 * Math.log2(Math.min(Math.max(0.8 / zoom, 0.4), 1.6))) / 3);
 
-const halo = (colour, opacity, padding) => ({ "underlay-color": colour, "underlay-opacity": opacity, "underlay-padding": padding });
-const line = (colour) => ({ "line-color": colour, "source-arrow-color": colour, "target-arrow-color": colour });
+const halo = (colour, opacity, padding) => ({
+  "underlay-color": colour,
+  "underlay-opacity": opacity,
+  "underlay-padding": padding,
+});
+const line = (colour) => ({
+  "line-color": colour,
+  "source-arrow-color": colour,
+  "target-arrow-color": colour,
+});
 const dashed = (pattern) => ({ "line-style": "dashed", "line-dash-pattern": pattern });
 
 const labels = ({ colours, scale }, size) => ({
@@ -23,7 +32,7 @@ const labels = ({ colours, scale }, size) => ({
 
 function moteRules(options) {
   const { colours, scale } = options;
-  const sized = (size) => ({ width: size * Math.min(scale, 1.25), height: size * Math.min(scale, 1.25) });
+  const sized = (size) => ({ width: size * Math.min(scale, 1.1), height: size * Math.min(scale, 1.1) });
   return {
     node: {
       ...labels(options, 14),
@@ -50,18 +59,35 @@ function moteRules(options) {
 function linkRules(options) {
   const { colours, scale, large } = options;
   return {
-    edge: { ...labels(options, 12), ...line(colours.faint), width: 1.3 * scale, "curve-style": "straight", "arrow-scale": 0.9 * scale, "overlay-padding": 4 },
-    "edge.backbone": { ...line(colours.backbone), width: 2.8 * scale, "arrow-scale": 0.75 * scale, "z-index": 1 },
+    edge: {
+      ...labels(options, 12),
+      ...line(colours.faint),
+      width: 1.3 * scale,
+      "curve-style": "straight",
+      "arrow-scale": 0.9 * scale,
+      "overlay-padding": 4,
+    },
+    "edge.backbone": {
+      ...line(colours.backbone),
+      width: 2.8 * scale,
+      "arrow-scale": 0.75 * scale,
+      "z-index": 1,
+    },
     "edge.watched-by-a": { "source-arrow-shape": "circle", "source-arrow-color": colours.accent },
     "edge.watched-by-b": { "target-arrow-shape": "circle", "target-arrow-color": colours.accent },
     // On a large map the rest does not fade, which would mean restyling all of it.
     "edge.near": { "z-index": 3, ...(large && { "line-color": colours.text }) },
     "edge.unwatched": { ...line(colours.warn), ...dashed(DASHES.unwatched), width: 2 * scale },
     "edge.weak, edge.one_way": { ...dashed(DASHES.faint), width: scale },
-    "edge.down": { ...line(colours.bad), ...dashed(DASHES.down), width: 2.8 * scale, "z-index": 2 },
-    "edge.alerted": { ...line(colours.bad), ...halo(colours.bad, 0.17, 7 * scale), "z-index": 2 },
+    "edge.down": { ...line(colours.soft), ...dashed(DASHES.down), width: 2.8 * scale, "z-index": 2 },
+    "edge.alerted": {
+      ...line(colours.bad),
+      ...halo(colours.bad, 0.17, 7 * scale),
+      color: colours.bad,
+      "z-index": 2,
+    },
     "edge.far": { width: 50, ...halo(colours.bad, 0.45, 130), "z-compound-depth": "top" },
-    "edge.alerted, edge.down": { label: "data(mark)", color: colours.bad, "font-weight": "bold" },
+    "edge.alerted, edge.down": { label: "data(mark)", "font-weight": "bold" },
     "edge.measured, edge.near": {
       "source-label": "data(ratioAtA)",
       "target-label": "data(ratioAtB)",
@@ -72,6 +98,11 @@ function linkRules(options) {
 }
 
 export function styleSheet(options) {
-  const selection = { ".chosen": halo(options.colours.accent, 0.25, 8 * options.scale), ".faded": { opacity: 0.3 } };
-  return Object.entries({ ...moteRules(options), ...linkRules(options), ...selection }).map(([selector, style]) => ({ selector, style }));
+  const selection = {
+    ".chosen": halo(options.colours.accent, 0.25, 8 * options.scale),
+    ".faded": { opacity: 0.3 },
+  };
+  return Object.entries({ ...moteRules(options), ...linkRules(options), ...selection }).map(
+    ([selector, style]) => ({ selector, style }),
+  );
 }

@@ -34,7 +34,10 @@ function glyphOf(mote) {
 }
 
 function draw(look, colours) {
-  const canvas = Object.assign(document.createElement("canvas"), { width: UNITS * PIXELS_PER_UNIT, height: UNITS * PIXELS_PER_UNIT });
+  const canvas = Object.assign(document.createElement("canvas"), {
+    width: UNITS * PIXELS_PER_UNIT,
+    height: UNITS * PIXELS_PER_UNIT,
+  });
   // Kept off the graphics card, from which each toDataURL would have to fetch it.
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   pen.scale(PIXELS_PER_UNIT, PIXELS_PER_UNIT);
@@ -70,7 +73,12 @@ function drawRing(pen, { charge, low }, colours) {
 function drawBody(pen, { alive, filled, square, glyph }, colours) {
   const outline = square ? new Path2D("M-8-13h16q5 0 5 5v16q0 5-5 5h-16q-5 0-5-5v-16q0-5 5-5z") : circle(15);
   const ink = alive ? colours.accent : glyph === "close" ? colours.bad : colours.soft;
-  paint(pen, outline, { fill: filled ? ink : colours.surface, stroke: ink, width: 2.6, dashes: alive ? [] : [3, 5] });
+  paint(pen, outline, {
+    fill: filled ? ink : colours.surface,
+    stroke: ink,
+    width: 2.6,
+    dashes: alive ? [] : [3, 5],
+  });
   if (!glyph) return;
   pen.save();
   pen.scale(0.85, 0.85);

@@ -13,12 +13,26 @@ export const needsAttention = (alert) => !alert.acknowledged && !alert.muted;
 
 function actions(alert) {
   const post = (verb) => () => change("POST", `alerts/${alert.id}/${verb}`);
-  return h("div", { class: "row" },
+  return h(
+    "div",
+    { class: "row" },
     alert.acknowledged
       ? chip({ text: "Acknowledged", icon: "check", tone: "soft" })
       : h("button", { class: "small", onclick: post("acknowledge") }, "Acknowledge"),
-    alert.muted ? chip({ text: "Muted", icon: "mute", tone: "soft" }) : alert.mote && muteButtons(`alert ${alert.id}`, alert),
-    h("button", { class: "small quiet", "data-key": "dismiss", title: "Close it until its cause ends and comes again", onclick: post("dismiss") }, "Dismiss"));
+    alert.muted
+      ? chip({ text: "Muted", icon: "mute", tone: "soft" })
+      : alert.mote && muteButtons(`alert ${alert.id}`, alert),
+    h(
+      "button",
+      {
+        class: "small quiet",
+        "data-key": "dismiss",
+        title: "Close it until its cause ends and comes again",
+        onclick: post("dismiss"),
+      },
+      "Dismiss",
+    ),
+  );
 }
 
 export function alertCard(alert) {
@@ -26,13 +40,27 @@ export function alertCard(alert) {
   const tone = open && needsAttention(alert) ? SEVERITY_TONES[alert.severity] : "soft";
   const at = open ? alert.opened_at : alert.cleared_at;
   const title = h("strong", { class: tone }, alertTitle(alert));
-  return h("article", { class: "alert", "data-key": alert.id },
-    h("div", { class: "row" },
-      h("span", { class: `row ${tone}`, title: alert.severity }, icon(open ? (alert.severity === "critical" ? "alert" : "bell") : "check")),
+  return h(
+    "article",
+    { class: "alert", "data-key": alert.id },
+    h(
+      "div",
+      { class: "row" },
+      h(
+        "span",
+        { class: `row ${tone}`, title: alert.severity },
+        icon(open ? (alert.severity === "critical" ? "alert" : "bell") : "check"),
+      ),
       state.motes.has(alert.mote) ? h("a", { href: addressOf(alert.mote, alert.peer) }, title) : title,
       h("span", { class: "grow" }),
-      h("span", { class: "soft", title: dateAndTime(at) },
-        !open && `lasted ${duration(Math.max(0, at - alert.opened_at))}, cleared `, ago(at, state.site.summary.at))),
+      h(
+        "span",
+        { class: "soft", title: dateAndTime(at) },
+        !open && `lasted ${duration(Math.max(0, at - alert.opened_at))}, cleared `,
+        ago(at, state.site.summary.at),
+      ),
+    ),
     h("p", {}, alert.text),
-    open && actions(alert));
+    open && actions(alert),
+  );
 }

@@ -6,16 +6,23 @@ import { icon } from "../icons.js";
 import { moteLink, section } from "../parts.js";
 import { remote } from "../remote.js";
 import { state } from "../store.js";
+import { SEVERITY_TONES } from "../words.js";
 import { alertCard, needsAttention } from "./alert-card.js";
 import { unmuteButton, untilText } from "./mute.js";
 
 const MAX_OPEN_SHOWN = 200;
-const clearedAlerts = remote();
+const fetchCleared = remote();
 
-/** Those that need attention come first, so that a cut list never hides one behind a handled one. */
+export const clearedAlerts = () => fetchCleared("alerts?state=clear&limit=50") ?? [];
+
+const rank = (alert) => Object.keys(SEVERITY_TONES).indexOf(alert.severity);
+
+/** The gravest first. A list that is cut never hides a new alert behind a handled one. */
 export function openAlerts(alerts, limit) {
-  if (alerts.length === 0) return h("p", { class: "row soft" }, h("span", { class: "row good" }, icon("check")), "No open alerts.");
-  const shown = alerts.length > limit ? alerts.toSorted((a, b) => needsAttention(b) - needsAttention(a)) : alerts;
+  if (alerts.length === 0)
+    return h("p", { class: "row soft" }, h("span", { class: "row good" }, icon("check")), "No open alerts.");
+  const shown = alerts.toSorted((a, b) => rank(a) - rank(b));
+  if (shown.length > limit) shown.sort((a, b) => needsAttention(b) - needsAttention(a));
   return [
     shown.slice(0, limit).map(alertCard),
     alerts.length > limit && h("a", { href: "#alerts" }, `${count(alerts.length - limit, "more alert")}`),
@@ -23,17 +30,31 @@ export function openAlerts(alerts, limit) {
 }
 
 const muteRow = (mute) =>
-  h("div", { class: "row", "data-key": `${mute.mote} ${mute.peer}` },
+  h(
+    "div",
+    { class: "row", "data-key": `${mute.mote} ${mute.peer}` },
     icon("mute"),
-    h("p", { class: "grow" }, moteLink(mute.mote), mute.peer && [" – ", moteLink(mute.peer)], h("span", { class: "soft" }, ` ${untilText(mute)}`)),
-    unmuteButton(mute));
+    h(
+      "p",
+      { class: "grow" },
+      moteLink(mute.mote),
+      mute.peer && [" – ", moteLink(mute.peer)],
+      h("span", { class: "soft" }, ` ${untilText(mute)}`),
+    ),
+    unmuteButton(mute),
+  );
 
 export function drawAlerts() {
   const { alerts, mutes } = state.site;
-  const cleared = clearedAlerts("alerts?state=clear&limit=50") ?? [];
-  render(byId("alerts-view"),
-    h("div", { class: "scrolling sections" },
+  const cleared = clearedAlerts();
+  render(
+    byId("alerts-view"),
+    h(
+      "div",
+      { class: "scrolling sections" },
       section("Open", openAlerts(alerts, MAX_OPEN_SHOWN)),
       mutes.length > 0 && section("Muted", mutes.map(muteRow)),
-      cleared.length > 0 && section("Cleared", cleared.map(alertCard))));
+      cleared.length > 0 && section("Cleared", cleared.map(alertCard)),
+    ),
+  );
 }

@@ -13,8 +13,13 @@ function banners({ site, error }) {
   if (!site) return [];
   const { broker_connected, storage_ok, plan } = site.summary;
   return [
-    !broker_connected && banner("bad", "The gateway has no connection to its broker, so no mote is heard. Run motewatch doctor."),
-    !storage_ok && banner("bad", "The gateway cannot write its database, so changes are not saved. Run motewatch doctor."),
+    !broker_connected &&
+      banner(
+        "bad",
+        "The gateway has no connection to its broker, so no mote is heard. Run motewatch doctor.",
+      ),
+    !storage_ok &&
+      banner("bad", "The gateway cannot write its database, so changes are not saved. Run motewatch doctor."),
     plan?.advice && banner("warn", sentence(plan.advice)),
   ];
 }

@@ -7,10 +7,13 @@ import { METHODS } from "../words.js";
 import { needsAttention } from "./alert-card.js";
 
 function figure({ label, value, of, note, tone = "soft", hint }) {
-  return h("div", { class: "card figure", title: hint, "data-key": label },
+  return h(
+    "div",
+    { class: "card figure", title: hint, "data-key": label },
     h("h3", {}, label),
     h("p", { class: "value" }, value, of !== undefined && h("small", {}, ` of ${number(of)}`)),
-    h("p", { class: tone }, note));
+    h("p", { class: tone }, note),
+  );
 }
 
 function coverage({ links, links_planned, links_acknowledged, links_down }) {
@@ -35,7 +38,11 @@ function monitors({ plan, motes }) {
     label: "Monitors",
     value: number(plan?.monitors ?? 0),
     of: state.motes.size,
-    note: silent ? `${count(silent, "mote")} silent` : plan ? `up to ${count(plan.capacity, "link")} each` : "no plan yet",
+    note: silent
+      ? `${count(silent, "mote")} silent`
+      : plan
+        ? `up to ${count(plan.capacity, "link")} each`
+        : "no plan yet",
     tone: silent ? "warn" : "soft",
   };
 }
@@ -50,7 +57,8 @@ const weight = ({ plan }) => ({
   label: "Weight",
   value: plan ? significant(plan.weight) : UNKNOWN,
   note: plan ? distanceFromBound(plan) : "no plan yet",
-  hint: "The sum over the monitors of 1 / remaining charge; lighter is better." +
+  hint:
+    "The sum over the monitors of 1 / remaining charge; lighter is better." +
     (plan?.lower_bound ? ` No plan weighs less than ${significant(plan.lower_bound)}.` : ""),
 });
 
@@ -64,10 +72,18 @@ const method = ({ plan, searching }) => ({
 function openAlerts(alerts) {
   const unseen = alerts.filter(needsAttention).length;
   const calm = alerts.length ? "acknowledged or muted" : "all quiet";
-  return { label: "Open alerts", value: number(alerts.length), note: unseen ? `${number(unseen)} new` : calm, tone: unseen ? "bad" : "soft" };
+  return {
+    label: "Open alerts",
+    value: number(alerts.length),
+    note: unseen ? `${number(unseen)} new` : calm,
+    tone: unseen ? "bad" : "soft",
+  };
 }
 
 export function drawGlance() {
   const { summary, alerts } = state.site;
-  render(byId("glance"), [coverage(summary), monitors(summary), weight(summary), method(summary), openAlerts(alerts)].map(figure));
+  render(
+    byId("glance"),
+    [coverage(summary), monitors(summary), weight(summary), method(summary), openAlerts(alerts)].map(figure),
+  );
 }

@@ -51,8 +51,17 @@ function update(changes) {
 }
 
 function matches(mote) {
-  const text = [mote.name, mote.id, MOTE_STATES[mote.state].text, roleOf(mote), mote.mains ? "mains" : ""].join(" ");
-  return table.query.toLowerCase().split(/\s+/).every((word) => text.toLowerCase().includes(word));
+  const text = [
+    mote.name,
+    mote.id,
+    MOTE_STATES[mote.state].text,
+    roleOf(mote),
+    mote.mains ? "mains" : "",
+  ].join(" ");
+  return table.query
+    .toLowerCase()
+    .split(/\s+/)
+    .every((word) => text.toLowerCase().includes(word));
 }
 
 function compare(one, other) {
@@ -64,26 +73,66 @@ function heading(column) {
   const sorted = table.column === column;
   const ascending = table.direction > 0;
   const onclick = () => update({ column, direction: sorted ? -table.direction : 1 });
-  return h("th", { class: column.wideOnly && "wide-only", "aria-sort": sorted && (ascending ? "ascending" : "descending") },
-    h("button", { class: "quiet small", onclick }, column.title, sorted && (ascending ? " ↑" : " ↓")));
+  return h(
+    "th",
+    {
+      class: column.wideOnly && "wide-only",
+      "aria-sort": sorted && (ascending ? "ascending" : "descending"),
+    },
+    h("button", { class: "quiet small", onclick }, column.title, sorted && (ascending ? " ↑" : " ↓")),
+  );
 }
 
 const row = (mote) =>
-  h("tr", { "data-key": mote.id, "aria-current": route().selected.join() === mote.id && "true", onclick: () => select(mote.id) },
-    COLUMNS.map(({ cell, wideOnly }) => h("td", { class: wideOnly && "wide-only" }, cell(mote))));
+  h(
+    "tr",
+    {
+      "data-key": mote.id,
+      "aria-current": route().selected.join() === mote.id && "true",
+      onclick: () => select(mote.id),
+    },
+    COLUMNS.map(({ cell, wideOnly }) => h("td", { class: wideOnly && "wide-only" }, cell(mote))),
+  );
 
 export function drawMotes() {
   const found = state.site.motes.filter(matches).sort(compare);
   const search = h("input", {
-    type: "search", class: "grow", placeholder: "Search name, id, state, role", "aria-label": "Search motes",
+    type: "search",
+    class: "grow",
+    placeholder: "Search name, id, state, role",
+    "aria-label": "Search motes",
     oninput: (event) => update({ query: event.target.value, rows: PAGE_ROWS }),
   });
-  const more = h("button", { onclick: () => update({ rows: table.rows + 2 * PAGE_ROWS }) }, icon("plus"), "Show more");
-  render(byId("motes-view"),
-    h("div", { class: "row toolbar" }, search,
-      h("span", { class: "soft" }, table.query && `${number(found.length)} of `, count(state.motes.size, "mote"))),
-    h("div", { class: "scrolling" },
-      h("table", {}, h("thead", {}, h("tr", {}, COLUMNS.map(heading))), h("tbody", {}, found.slice(0, table.rows).map(row))),
+  const more = h(
+    "button",
+    { onclick: () => update({ rows: table.rows + 2 * PAGE_ROWS }) },
+    icon("plus"),
+    "Show more",
+  );
+  render(
+    byId("motes-view"),
+    h(
+      "div",
+      { class: "row toolbar" },
+      search,
+      h(
+        "span",
+        { class: "soft" },
+        table.query && `${number(found.length)} of `,
+        count(state.motes.size, "mote"),
+      ),
+    ),
+    h(
+      "div",
+      { class: "scrolling" },
+      h(
+        "table",
+        {},
+        h("thead", {}, h("tr", {}, COLUMNS.map(heading))),
+        h("tbody", {}, found.slice(0, table.rows).map(row)),
+      ),
       found.length === 0 && h("p", { class: "nothing" }, "No mote matches."),
-      found.length > table.rows && h("p", { class: "nothing" }, more)));
+      found.length > table.rows && h("p", { class: "nothing" }, more),
+    ),
+  );
 }
