@@ -15,7 +15,12 @@ def render_nats_config(table: list[Access], listen: Address, store_dir: Path, st
         "listen": "127.0.0.1:-1",
         "logtime": False,
         "max_payload": MAX_PAYLOAD_BYTES,
-        "jetstream": {"store_dir": str(store_dir), "max_file_store": store_bytes},
+        "jetstream": {
+            "store_dir": str(store_dir),
+            "max_file_store": store_bytes,
+            # Each QoS 1 subscription is a consumer. By default the 1,001st is refused: the 334th mote's.
+            "limits": {"default_max_consumers": -1},
+        },
         "mqtt": {
             "host": listen.host,
             "port": listen.port,

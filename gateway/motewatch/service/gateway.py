@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 import threading
 import time
 from functools import partial
@@ -34,7 +33,6 @@ from motewatch.web.demo_controls import DemoControls
 log = logging.getLogger(__name__)
 
 STALLED_S = 60
-_SEARCH_OVERTIME_S = 300
 
 
 class _Part(Protocol):
@@ -105,6 +103,7 @@ class Gateway:
             prefix=settings.prefix,
             webhook=settings.webhook,
             home_assistant=settings.home_assistant,
+            revoked=self._watcher.registry.revoked,
         )
         app = create_app(self.handle, settings.web, self._demo, site.web_password, integrations=integrations)
         web = WebServer(app, settings.web)
@@ -157,20 +156,12 @@ class Gateway:
         self._link = MqttLink(
             connection, core.topics.gateway_status, core.subscriptions, self._on_message, self._on_link_change
         )
-        self._solver = self._new_solver()
+        methods = METHODS if settings.search.method == "auto" else [settings.search.method]
+        self._solver = SolverProcess(methods, self._on_search_result, self._on_search_done)
         self._loop = Loop(core, store, self._inbox, self._link, self._solver)
         self._loop.alerts.add(log_alert)
         self._loop.plans.add(log_plan)
         self.handle = LiveHandle(core, self._loop, store, self._link, self._health)
-
-    def _new_solver(self) -> SolverProcess:
-        search = self.site.settings.search
-        return SolverProcess(
-            METHODS if search.method == "auto" else [search.method],
-            self._on_search_result,
-            self._on_search_done,
-            job_timeout_s=math.inf if search.iterations else search.time_limit_s + _SEARCH_OVERTIME_S,
-        )
 
     def _access(self, registry: Registry) -> list[Access]:
         return access_table(self.site, registry)

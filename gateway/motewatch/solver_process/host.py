@@ -1,4 +1,4 @@
-"""Starts the solver process, hands it jobs, cancels them, and replaces it when it dies or hangs."""
+"""Starts the solver process, hands it jobs, cancels them, and replaces it when it dies or will not stop."""
 
 import logging
 import math
@@ -36,13 +36,12 @@ class SolverProcess:
         methods: Sequence[str],
         on_result: Callable[[int, Any], None],
         on_done: Callable[[int, str | None], None],
-        job_timeout_s: float = math.inf,
         cancel_grace_s: float = CANCEL_GRACE_S,
     ) -> None:
         self.restarts = 0
         self._methods = methods
         self._on_result, self._on_done = on_result, on_done
-        self._job_timeout_s, self._cancel_grace_s = job_timeout_s, cancel_grace_s
+        self._cancel_grace_s = cancel_grace_s
         self._wanted: Any = None
         self._process: subprocess.Popen | None = None
         self._stopping = False
@@ -137,7 +136,7 @@ class SolverProcess:
 
     def _run_job(self, worker: Connection, job: Any) -> None:
         worker.send(("job", job))
-        deadline_s, cancelled = time.monotonic() + self._job_timeout_s, False
+        deadline_s, cancelled = math.inf, False
         while True:
             if self._wanted is not job and not cancelled:
                 worker.send(("cancel",))

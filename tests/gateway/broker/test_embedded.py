@@ -68,6 +68,15 @@ def test_an_absent_subscriber_cannot_fill_its_store_for_good(site, start, connec
     gateway.expect("motewatch/alerts", b"again")
 
 
+def test_it_takes_more_than_a_thousand_subscriptions(site, start, connect):
+    broker = start()
+    for number in range(6):
+        peer = connect(broker.listen, site.gateway_login(), client_id=f"peer{number}")
+        peer.client.subscribe([(f"motewatch/{number}/{n}", 1) for n in range(200)])
+        peer.publish(f"motewatch/{number}/199", b"heard")
+        peer.expect(f"motewatch/{number}/199", b"heard")
+
+
 def test_its_nats_port_is_on_loopback_and_takes_no_login(site, start, caplog):
     caplog.set_level("DEBUG", "motewatch.broker.embedded")
     start()

@@ -15,7 +15,8 @@ from motewatch.settings.address import parse_broker_url
 from motewatch.site import LOOPBACK, Site
 from tests.support import MOTEWATCH, free_port, wait_until
 
-QUICK = {**LOOPBACK, "planning.debounce_s": 0.1, "search.method": "off"}
+# No search, so that roles change only when a test gives a reason.
+QUICK = {**LOOPBACK, "planning.debounce_s": 0.1, "search.method": "off", "search.delay_s": 3600}
 
 
 def ring(size=6, name="m"):
