@@ -14,21 +14,22 @@ def is_worth_adopting(
     *,
     change_cost: float,
     typical_weight: float,
+    min_gain: float = 0,
     pinned: Collection[str] = (),
 ) -> bool:
-    """Whether the weight saved pays for every changed role.
+    """Whether the weight saved pays for every changed role, and is at least `min_gain` of the whole.
 
     A change costs `change_cost` times the mote's weight, or the typical weight if that is more. Retiring a
     `pinned` monitor saves nothing, as the link that it lost may be back soon.
     """
     if len(candidate.unwatched) != len(current.unwatched):
         return len(candidate.unwatched) < len(current.unwatched)
-    gain = 0.0
+    saved = cost = 0.0
     for mote_id in sorted(current.monitors ^ candidate.monitors):
         weight = graph.nodes[mote_id]["weight"]
-        gain -= change_cost * max(weight, typical_weight)
+        cost += change_cost * max(weight, typical_weight)
         if mote_id in candidate.monitors:
-            gain -= weight
+            saved -= weight
         elif mote_id not in pinned:
-            gain += weight
-    return gain > 1e-9
+            saved += weight
+    return saved > max(cost, min_gain * current.weight) + 1e-9

@@ -6,20 +6,26 @@ from motewatch.core.alert_book import Facts
 from motewatch.core.findings import Finding
 from motewatch.core.view import Severity
 
-# For each kind of finding: the alert's kind, its severity, its sentence, and the form of its figures.
-_WORDING: dict[str, tuple[str, Severity, str, str]] = {
-    "silence": ("link_failing", "warning", "{receiver} no longer hears {sender}", "{:.0f} s"),
-    "loss": ("link_failing", "warning", "Delivery from {sender} to {receiver} has dropped", "{:.0%}"),
-    "rssi": ("link_rssi", "info", "The signal from {sender} at {receiver} has shifted", "{:.0f} dBm"),
-    "forged": ("link_forged", "critical", "{receiver} gets forged frames in the name of {sender}", "{:g}"),
-    "replay": ("link_replay", "critical", "{receiver} gets replayed frames of {sender}", "{:g}"),
-    "flood": ("link_flood", "critical", "{receiver} is flooded with frames from {sender}", "{:g} a period"),
-    "deaf": ("deaf", "warning", "{receiver} hears no other mote; check its antenna and channel", "{:g}"),
-    "mac_flood": ("mac_flood", "critical", "{receiver} is flooded with frames from unknown senders", "{:g}"),
-    "app_error": ("app_error", "warning", "The sensor code on {receiver} failed", "{:g}"),
-    "bad_assignment": ("bad_assignment", "warning", "{receiver} refused its assignment", "{:g}"),
-    "crash": ("crash", "warning", "{receiver} crashed and restarted", "{:g}"),
-    "mote_alert": ("mote_alert", "warning", "{receiver} raised an alert", "{:g}"),
+# For each kind of finding: the alert's kind, its severity and its sentence.
+_WORDING: dict[str, tuple[str, Severity, str]] = {
+    "silence": ("link_failing", "warning", "{receiver} no longer hears {sender}"),
+    "loss": ("link_failing", "warning", "Delivery from {sender} to {receiver} has dropped"),
+    "rssi": ("link_rssi", "info", "The signal from {sender} at {receiver} has shifted"),
+    "forged": ("link_forged", "critical", "{receiver} gets forged frames in the name of {sender}"),
+    "replay": ("link_replay", "critical", "{receiver} gets replayed frames of {sender}"),
+    "flood": ("link_flood", "critical", "{receiver} is flooded with frames from {sender}"),
+    "deaf": ("deaf", "warning", "{receiver} hears no other mote; check its antenna and channel"),
+    "mac_flood": ("mac_flood", "critical", "{receiver} is flooded with frames from unknown senders"),
+    "app_error": ("app_error", "warning", "The sensor code on {receiver} failed"),
+    "bad_assignment": ("bad_assignment", "warning", "{receiver} refused its assignment"),
+    "crash": ("crash", "warning", "{receiver} crashed and restarted"),
+    "mote_alert": ("mote_alert", "warning", "{receiver} raised an alert"),
+}
+_FIGURES = {
+    "silence": "nothing for {observed:g} s, expected a frame every {expected:g} s",
+    "loss": "expected {expected:.0%}, observed {observed:.0%}",
+    "rssi": "expected {expected:.0f} dBm, observed {observed:.0f} dBm",
+    "flood": "{observed:g} in one period, expected at most {expected:g}",
 }
 
 
@@ -35,14 +41,12 @@ def finding_kinds_of(alert_kind: str) -> list[str]:
 
 def describe(finding: Finding, title_of: Callable[[str], str]) -> Facts:
     """A finding as an alert."""
-    _, severity, sentence, figure = _WORDING[finding.kind]
+    _, severity, sentence = _WORDING[finding.kind]
     sender, receiver = title_of(finding.peer), title_of(finding.mote)
     if finding.direction == "out":
         sender, receiver = receiver, sender
     text = sentence.format(sender=sender, receiver=receiver)
-    figures = {"expected": finding.expected, "observed": finding.observed}
-    known = [f"{word} {figure.format(value)}" for word, value in figures.items() if value is not None]
-    if known:
-        text += f" ({', '.join(known)})"
+    if finding.kind in _FIGURES and finding.expected is not None and finding.observed is not None:
+        text += f" ({_FIGURES[finding.kind].format(expected=finding.expected, observed=finding.observed)})"
     text += f": {finding.detail}" if finding.detail else "."
     return Facts(severity, text, (), finding.kind, finding.expected, finding.observed)

@@ -10,13 +10,12 @@ from motewatch.core.deadlines import Deadlines
 from motewatch.core.findings import HEALTH_KINDS, Finding, Findings
 from motewatch.core.liveness import Liveness
 from motewatch.core.motes import WARM_UP_INTERVALS, Mote, Roster
-from motewatch.core.network import Link, Network, Pair, pair_of
+from motewatch.core.network import SOUND_PDR, Link, Network, Pair, pair_of
 from motewatch.core.view import Severity
 from motewatch.messages import EVENT_KINDS, LINK_KINDS, MoteAlert
 
 MAX_LISTED = 50
 BATTERY_HYSTERESIS_PCT = 5
-WEAK_LINK_PDR = 0.7
 _OWN_KINDS = ("deaf", "mote_alert", *EVENT_KINDS)
 _OTHER_LINK_KINDS = tuple(kind for kind in LINK_KINDS if kind not in HEALTH_KINDS)
 
@@ -138,7 +137,7 @@ class Diagnosis:
             return False
         link = self._network.links_of(finding.mote).get(finding.peer)
         peer = self._roster.motes.get(finding.peer)
-        return (link is not None and link.state == "down") or (peer is not None and peer.state == "offline")
+        return (link is not None and not link.is_planned) or (peer is not None and peer.state == "offline")
 
     def _note_if_untold(self, finding: Finding) -> None:
         if finding.witnesses:
@@ -199,7 +198,7 @@ class Diagnosis:
 
     def _follow_isolation(self, mote: Mote, *, deaf: bool) -> bool:
         """Whether the mote has lost all its links. They get no alerts of their own until it has rejoined."""
-        links = self._network.links_of(mote.id).values()
+        links = [link for link in self._network.links_of(mote.id).values() if link.state != "faded"]
         isolated = deaf or (len(links) >= 2 and all(map(self._is_troubled, links)))
         if mote.id in self._cut_off:
             if isolated:
@@ -242,7 +241,7 @@ class Diagnosis:
         link = self._network.links_of(a).get(b)
         if link is not None and link.state == "down":
             text = f"The link between {self._roster.title_of(a)} and {self._roster.title_of(b)} is down."
-            severity: Severity = "info" if link.typical_pdr < WEAK_LINK_PDR else "warning"
+            severity: Severity = "info" if link.typical_pdr < SOUND_PDR else "warning"
             return Facts(severity, text, cause="down", expected=round(link.typical_pdr, 2))
         confirmed = [f for f in self._findings.on_link(a, b, HEALTH_KINDS) if not f.witnesses]
         worst = min(confirmed, key=lambda finding: HEALTH_KINDS.index(finding.kind), default=None)

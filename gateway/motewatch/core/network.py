@@ -17,7 +17,9 @@ from motewatch.core.records import Record, Saved
 Pair = tuple[str, str]
 
 MAX_DOWN_LINKS = 64
-TYPICAL_SMOOTHING = 0.05
+TYPICAL_SAMPLES = 40
+SOUND_PDR = 0.7
+CLEAR_DROP_PDR = 0.4
 QUALITY_SMOOTHING = 0.25
 QUALITY_STEP = 0.1
 
@@ -29,14 +31,14 @@ def pair_of(a: str, b: str) -> Pair:
 
 @dataclass(slots=True)
 class Link:
-    """A link that is planned (`up`, `failing`) or was (`down`).
+    """A link that is planned (`up`, `failing`) or was: `down` has failed, and `faded` never was sound.
 
     It is `failing` from the report of one end, `noticed_by`, until the other end shows that it is alive.
     """
 
     ends: Pair
     typical_pdr: float
-    state: Literal["up", "failing", "down"] = "up"
+    state: Literal["up", "failing", "down", "faded"] = "up"
     quality: float = 0
     pdr_at_a: float = 0
     pdr_at_b: float = 0
@@ -44,16 +46,28 @@ class Link:
     failures: int = 0
     failed_s: float = -math.inf
     good_since_s: float | None = None
+    samples: int = 1
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the link is in the graph."""
+        return self.state in ("up", "failing")
 
 
 class Network:
     """Keeps `graph` in step with the reports. `on_change(link)` is called when a link changes state or goes.
 
+    `is_reported(link)` tells whether its monitor has raised an alert about its health.
     `version` counts changes to the graph's motes and links, and `discovered` the new links among them.
     """
 
     def __init__(
-        self, context: Context, roster: Roster, saved: Saved, on_change: Callable[[Link], None]
+        self,
+        context: Context,
+        roster: Roster,
+        saved: Saved,
+        on_change: Callable[[Link], None],
+        is_reported: Callable[[Link], bool],
     ) -> None:
         self.graph = nx.Graph()
         self.links: defaultdict[str, dict[str, Link]] = defaultdict(dict)
@@ -64,6 +78,7 @@ class Network:
         self._context = context
         self._motes = roster.motes
         self._on_change = on_change
+        self._is_reported = is_reported
         settings = context.settings.links
         min_rssi = -math.inf if settings.min_rssi is None else settings.min_rssi
         self._to_enter = (settings.min_pdr, min_rssi)
@@ -157,10 +172,10 @@ class Network:
         link = self.links[mote.id].get(peer_id)
         if link is None:
             self._discover(mote, peer)
-        elif link.state == "down":
-            self._recover(link, mote, peer)
-        else:
+        elif link.is_planned:
             self._doubt(link, mote, peer)
+        else:
+            self._recover(link, mote, peer)
 
     def _discover(self, mote: Mote, peer: Mote) -> None:
         if ratios := _ratios(mote, peer, *self._to_enter):
@@ -177,14 +192,15 @@ class Network:
             link.state, link.noticed_by = "failing", mote.id
             self._on_change(link)
         elif link.noticed_by != mote.id and self._context.now_s >= max(mote.warm_from_s, peer.warm_from_s):
-            self._fail(link)
+            self._fail(link, min(_ratios(mote, peer, 0, -math.inf) or (0,)))
 
     def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:
         if receiver_id == link.ends[0]:
             link.pdr_at_a += QUALITY_SMOOTHING * (pdr - link.pdr_at_a)
         else:
             link.pdr_at_b += QUALITY_SMOOTHING * (pdr - link.pdr_at_b)
-        link.typical_pdr += TYPICAL_SMOOTHING * (min(link.pdr_at_a, link.pdr_at_b) - link.typical_pdr)
+        link.samples += link.samples < TYPICAL_SAMPLES
+        link.typical_pdr += (min(pdr, link.pdr_at_a, link.pdr_at_b) - link.typical_pdr) / link.samples
         # Quality picks routes and the links of a degraded plan, so it moves in steps larger than noise.
         if abs(link.pdr_at_a * link.pdr_at_b - link.quality) > QUALITY_STEP:
             self._set_edge(link, (link.pdr_at_a, link.pdr_at_b))
@@ -195,16 +211,19 @@ class Network:
         link.quality = round(link.pdr_at_a * link.pdr_at_b, 4)
         self.graph.add_edge(*link.ends, quality=link.quality)
 
-    def _fail(self, link: Link) -> None:
+    def _fail(self, link: Link, pdr: float) -> None:
         now_s = self._context.now_s
         flapping = now_s - link.failed_s < self._context.settings.links.flap_memory_s
         link.failures = link.failures + 1 if flapping else 1
-        link.state, link.failed_s, link.good_since_s = "down", now_s, None
+        # A weak link that drifts over the limit and back is no fault.
+        is_fault = link.typical_pdr >= min(SOUND_PDR, pdr + CLEAR_DROP_PDR) or self._is_reported(link)
+        link.state = "down" if is_fault else "faded"
+        link.failed_s, link.good_since_s = now_s, None
         self.graph.remove_edge(*link.ends)
         self.version += 1
         self._changed(link)
         for end in link.ends:
-            down = [other for other in self.links[end].values() if other.state == "down"]
+            down = [other for other in self.links[end].values() if not other.is_planned]
             if len(down) > MAX_DOWN_LINKS:
                 self.remove_link(min(down, key=lambda other: other.failed_s))
 
@@ -233,12 +252,13 @@ class Network:
     def _record(self, key: str) -> Record | None:
         a, b = key.split()
         link = self.links_of(a).get(b)
-        if link is None:
+        if link is None or link.state == "faded":
             return None
         heard = [self._motes[a].heard.get(b), self._motes[b].heard.get(a)]
         return {
             "down": link.state == "down",
             "typical_pdr": round(link.typical_pdr, 3),
+            "samples": link.samples,
             "ratios": [round(link.pdr_at_a, 4), round(link.pdr_at_b, 4)],
             "heard": heard,
         }
@@ -250,6 +270,7 @@ class Network:
         for key, record in saved["links"].items():
             a, b = key.split()
             link = Link((a, b), record["typical_pdr"], "down" if record["down"] else "up")
+            link.samples = record["samples"]
             self.links[a][b] = self.links[b][a] = link
             for (end, peer_id), heard in zip(((a, b), (b, a)), record["heard"], strict=True):
                 if heard is not None:

@@ -217,13 +217,15 @@ class Planning:
         # Only the roles are taken over: links stay with their owners, and changes since the start are mended.
         fitted = self._solve(monitors, Plan(monitors, current.assignment))
         self.error = None
+        settings = self._context.settings.planning
         share = 1 if self.schedule.settled else FORMING_COST_SHARE
         worth = fitted is not None and is_worth_adopting(
             self._graph,
             current,
             fitted,
-            change_cost=share * self._context.settings.planning.change_cost,
+            change_cost=share * settings.change_cost,
             typical_weight=weight_of(self._network.typical_pct),
+            min_gain=settings.min_gain if self.schedule.settled and not self.schedule.rotation_due else 0,
             pinned=self._pinned(),
         )
         if fitted is not None and worth:

@@ -27,10 +27,14 @@ class _Run:
 
 
 class SearchSchedule:
-    """One search at a time: soon after a change, with a rest in between once the plan has settled."""
+    """One search at a time: soon after a change, with a rest in between once the plan has settled.
+
+    `rotation_due` says that weights have moved since the last finished search took its copy.
+    """
 
     def __init__(self, context: Context, network: Network) -> None:
         self.error: str | None = None
+        self.rotation_due = False
         self._context = context
         self._network = network
         self._settings = context.settings.search
@@ -78,6 +82,7 @@ class SearchSchedule:
 
     def want(self, *, weights_moved: bool = False) -> None:
         """Ask for a search, after the one that is running."""
+        self.rotation_due |= weights_moved
         if self._run is not None:
             self._run.weights_moved |= weights_moved
         if self._enabled:
@@ -115,6 +120,7 @@ class SearchSchedule:
     def skip(self) -> None:
         """Count the search that is due as done."""
         self._start_s = math.inf
+        self.rotation_due = False
         self._settle(self._network.discovered)
 
     def finished(self, job_id: int, error: str | None) -> None:
@@ -125,6 +131,7 @@ class SearchSchedule:
         self._run = None
         if error is None:
             self._cancels = self._failures = 0
+            self.rotation_due = run.weights_moved
             self._settle(run.discovered)
         else:
             self._failures += 1

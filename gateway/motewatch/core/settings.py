@@ -38,6 +38,11 @@ class PlanningSettings(_Section):
     change_cost: float = Field(
         default=0.1, ge=0, description="What a changed role must save, as a share of a typical mote's weight."
     )
+    min_gain: float = Field(
+        default=0.01,
+        ge=0,
+        description="Share of its weight that a new plan must save if no battery has moved.",
+    )
     handover_timeout_s: float = Field(
         default=10,
         ge=0,

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from motewatch.core.alert_book import AlertBook
 from motewatch.core.context import Context
 from motewatch.core.diagnosis import Diagnosis
-from motewatch.core.findings import Findings
+from motewatch.core.findings import HEALTH_KINDS, Findings
 from motewatch.core.gate import Gate
 from motewatch.core.liveness import OUTAGE, Liveness
 from motewatch.core.motes import Mote, Roster
@@ -30,7 +30,7 @@ class SiteState:
         self.gate = Gate(context)
         self.book = AlertBook(context, saved)
         self.roster = roster = Roster(context, saved)
-        self.network = network = Network(context, roster, saved, self._on_link)
+        self.network = network = Network(context, roster, saved, self._on_link, self._is_reported)
         self.liveness = liveness = Liveness(context, roster, self._on_silence)
         self.findings = Findings(context, roster, saved, lambda found: self.diagnosis.touch_finding(found))
         self.diagnosis: Diagnosis = Diagnosis(context, roster, network, liveness, self.findings, self.book)
@@ -94,9 +94,12 @@ class SiteState:
 
     def _on_link(self, link: Link) -> None:
         self.diagnosis.on_link(link)
-        if link.state == "down":
+        if not link.is_planned:
             for end in link.ends:
                 self.planning.pin(end, PIN_INTERVALS * self.roster.motes[end].interval_s)
+
+    def _is_reported(self, link: Link) -> bool:
+        return bool(self.findings.on_link(*link.ends, HEALTH_KINDS))
 
     def _on_plan(self, plan: Result) -> None:
         self.rollout.apply(plan)

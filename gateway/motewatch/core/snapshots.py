@@ -37,8 +37,8 @@ def summary(state: SiteState, now_s: float) -> Summary:
     motes["never_seen"] = len(roster.enrolled.keys() - roster.motes.keys())
     links = planned = acknowledged = down = 0
     for link in state.network:
-        if link.state == "down":
-            down += 1
+        if not link.is_planned:
+            down += link.state == "down"
             continue
         a, b = link.ends
         at_a, at_b = postings.get(a, _NO_POSTING), postings.get(b, _NO_POSTING)
@@ -136,7 +136,7 @@ def _mote_view(state: SiteState, mote_id: str, open_alerts: int) -> MoteView:
 def _pairs(state: SiteState) -> set[Pair]:
     live = {mote_id: mote for mote_id, mote in state.roster.motes.items() if mote.state != "offline"}
     heard = {pair_of(mote.id, peer_id) for mote in live.values() for peer_id in mote.heard if peer_id in live}
-    return heard.union(link.ends for link in state.network)
+    return heard.union(link.ends for link in state.network if link.state != "faded")
 
 
 def _link_view(state: SiteState, a: str, b: str) -> LinkView:
@@ -145,7 +145,9 @@ def _link_view(state: SiteState, a: str, b: str) -> LinkView:
     at_a, at_b = postings.get(a, _NO_POSTING), postings.get(b, _NO_POSTING)
     link = state.network.links_of(a).get(b)
     both_ways = a_to_b and b_to_a and a_to_b[0] and b_to_a[0]
-    link_state: LinkState = link.state if link else "weak" if both_ways else "one_way"
+    link_state: LinkState = "weak" if both_ways else "one_way"
+    if link is not None and link.state != "faded":
+        link_state = link.state
     planned = link_state in ("up", "failing")
     monitor = a if b in at_a.target else b if a in at_b.target else None
     return LinkView(

@@ -121,6 +121,22 @@ def test_a_link_that_no_monitor_reported_also_alerts_before_it_leaves():
     assert site.run(2).core.plan.links == 2
 
 
+@pytest.mark.parametrize(
+    ("last_pdr", "reported", "state"), [(0.3, False, "weak"), (0.3, True, "down"), (0, False, "down")]
+)
+def test_a_link_that_never_was_sound_fades_without_an_alert_unless_it_breaks(last_pdr, reported, state):
+    site = VirtualSite.formed(links("a-c b-c"))
+    for pdr in (0.8, 0.6, 0.5, 0.45):
+        site.set_link("a", "b", pdr)
+        site.run(30)
+    assert site.link("a", "b").monitor is not None
+    if reported:
+        site.alert("a", "silence", "b")
+    site.set_link("a", "b", last_pdr)
+    assert (site.run(100).link("a", "b").state, site.core.plan.links) == (state, 2)
+    assert len(site.events) == (state == "down")
+
+
 @pytest.mark.parametrize("says_deaf", [False, True])
 def test_a_live_mote_that_loses_every_link_is_one_alert(says_deaf):
     site = VirtualSite.formed(floor(30))
