@@ -1,6 +1,7 @@
 """The page in real Chromium. An error in its console or a request to another host fails any test."""
 
 from contextlib import ExitStack
+from urllib.parse import urlsplit
 
 import networkx as nx
 import pytest
@@ -11,6 +12,7 @@ from tests.gateway.web.rig import HOSTILE_NAME, PASSWORD, RecordingDemo, Rig, se
 from tests.support import program, wait_until
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+TEST_NAMES = "--host-resolver-rules=MAP *.test 127.0.0.1"
 expect.set_options(timeout=60_000)
 
 
@@ -18,7 +20,7 @@ expect.set_options(timeout=60_000)
 def browser():
     path = program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", TEST_NAMES])
 
 
 @pytest.fixture
@@ -30,6 +32,10 @@ def visit(browser):
         if message.type in ("error", "warning") and "Failed to load resource" not in message.text:
             complaints.append(message.text)
 
+    def note_foreign(url, own_port):
+        if not url.startswith("data:") and urlsplit(url).port != own_port:
+            complaints.append(url)
+
     def open_page(rig, path="/", device=None, **server_options):
         server = stack.enter_context(serving(rig, **server_options))
         page = stack.enter_context(browser.new_context(**device or {})).new_page()
@@ -37,7 +43,7 @@ def visit(browser):
         page.server = server
         page.on("console", note)
         page.on("pageerror", lambda error: complaints.append(error.stack))
-        page.on("request", lambda r: r.url.startswith((server.url, "data:")) or complaints.append(r.url))
+        page.on("request", lambda request: note_foreign(request.url, server.port))
         page.goto(server.url + path)
         return page
 
@@ -234,6 +240,27 @@ def test_login_reference_and_logout(visit, rig):
     page.get_by_role("link", name="Back to the map").click()
     button(page, "Log out").click()
     expect(page.get_by_label("Password")).to_be_visible()
+
+
+def test_under_a_lan_name_only_the_own_page_changes_the_site(visit, rig):
+    """Over plain HTTP to a name, a browser sends no Sec-Fetch-Site, so this rests on Origin."""
+    rig.raise_alert("c", "d")
+    page = visit(rig, allowed_hosts=["pi.test"])
+    assert page.goto(f"http://rebound.test:{page.server.port}/").status == 421
+    own = f"http://pi.test:{page.server.port}"
+    page.goto(own)
+    page.get_by_label("Password").fill(PASSWORD)
+    button(page, "Log in").click()
+    expect(button(page, "Acknowledge")).to_be_visible()
+
+    action = f"{own}/api/alerts/{rig.view().alerts[0].id}/dismiss"
+    foreign = page.context.new_page()
+    foreign.set_content(f'<form method="post" action="{action}"><button>Win</button></form>')
+    with foreign.expect_response(action) as answer:
+        button(foreign, "Win").click()
+    assert (answer.value.status, len(rig.view().alerts)) == (403, 1)
+    button(page, "Dismiss").click()
+    expect(page.get_by_text("No open alerts.")).to_be_visible()
 
 
 def test_a_lost_gateway_is_said_plainly(visit, rig):
