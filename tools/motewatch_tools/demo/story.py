@@ -126,13 +126,14 @@ class Story:
 
         def done() -> bool:
             summary = self._gateway.summary()
-            return not summary.searching if self._improved else finished(summary) > finished_before
+            has_result = self._improved or (summary.plan and summary.plan.lower_bound is not None)
+            return not summary.searching if has_result else finished(summary) > finished_before
 
         finished_before = finished(self._gateway.summary())
         if not (self._plan and self._plan.links):
             return
         yield from self._until(done, min(_COMPILE_HINT_S, self._spare_s()))
-        if not (done() or self._improved):
+        if not (done() or self._improved) and self._spare_s() > 0:
             self._tell(
                 "Background", "searching for a lighter plan (a first run compiles the search)", "magenta"
             )

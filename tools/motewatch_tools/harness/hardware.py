@@ -25,6 +25,8 @@ class Hardware:
     flash_write_ms: float = 30.0
     poll_step_ms: float = 10.0  # poll() looks for frames and socket data once per operating-system tick
 
+    collisions: bool = True  # False: overlapping frames all get through
+
     heap_bytes: int = 60_000  # free once the firmware runs; only unknown MACs use it up
     long_frames: bool = False  # MicroPython 1.29 receives up to 1470 bytes, with 14 bytes of overhead
     adc1_pins: range = range(32, 40)

@@ -78,7 +78,8 @@ class Station:
 class Radio:
     """Carries frames between stations and counts what happened to them."""
 
-    def __init__(self, scheduler: Scheduler, random: Random) -> None:
+    def __init__(self, scheduler: Scheduler, random: Random, collide: bool = True) -> None:
+        self._collide = collide
         self.stations: dict[bytes, Station] = {}
         self.transmissions = 0
         self.collisions = 0
@@ -117,7 +118,7 @@ class Radio:
                 return
         frame.overlaps = []
         for other, rival in self._on_air.items():
-            if other.channel == sender.channel and not sender.reach.isdisjoint(rival.reach):
+            if self._collide and other.channel == sender.channel and not sender.reach.isdisjoint(rival.reach):
                 frame.overlaps.append(rival)
                 other.overlaps.append(sender)
         frame.channel = sender.channel

@@ -57,7 +57,7 @@ class World:
         self.seed = seed
         self.hardware = hardware or Hardware()
         self.scheduler = Scheduler()
-        self.radio = Radio(self.scheduler, self._random("radio"))
+        self.radio = Radio(self.scheduler, self._random("radio"), self.hardware.collisions)
         self.access_point = AccessPoint("motewatch-test", "simulated", settings.get("channel", 1))
         self.settings = self._site_settings() | settings
         unknown = settings.keys() - self._site_settings().keys()
