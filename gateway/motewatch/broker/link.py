@@ -169,12 +169,12 @@ class MqttLink:
             self._report(self._connection.explain_hang_up())
 
     def _handle_message(self, _client: Client, _userdata: Any, message: MQTTMessage) -> None:
-        topic = message.topic
+        topic, payload = message.topic, bytes(message.payload)
         others = [callback for name, callback in self._others if topic_matches_sub(name, topic)]
         if not others or any(topic_matches_sub(name, topic) for name in self._topic_filters):
-            self._on_message(topic, message.payload, message.retain)
+            self._on_message(topic, payload, message.retain)
         for callback in others:
             try:
-                callback(topic, message.payload, message.retain)
+                callback(topic, payload, message.retain)
             except Exception:
                 log.exception("a subscriber failed on a message on %s", topic)

@@ -27,6 +27,8 @@ def render_nats_config(table: list[Access], listen: Address, store_dir: Path, st
             "consumer_memory_storage": True,
             # A client's subscriptions share 65535 of these, and Home Assistant makes about a hundred.
             "max_ack_pending": 250,
+            # After this long without an answer from its store, the server drops the client.
+            "js_api_timeout": "20s",
             "authorization": {"timeout": 10},
         },
         "authorization": {"users": [_user(access) for access in table]},

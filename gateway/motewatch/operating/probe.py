@@ -47,8 +47,8 @@ def _await_echo(client: Client, topic: str) -> None:
     # Brokers acknowledge a message that their rules drop, so only its return proves anything.
     token, received = secrets.token_hex(8).encode(), []
     client.on_message = lambda _client, _userdata, message: received.append(message.payload)
-    client.on_subscribe = lambda *_: client.publish(topic, token, qos=1)
     client.subscribe(topic)
+    client.publish(topic, token, qos=1)
     if not _run_until(client, lambda: token in received):
         raise MotewatchError(
             f"the broker took the gateway's login, but a message on {topic} did not come back; "

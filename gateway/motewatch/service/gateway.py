@@ -23,6 +23,7 @@ from motewatch.service.inbox import Inbox
 from motewatch.service.live_handle import LiveHandle
 from motewatch.service.lock import post_notice, sole_gateway
 from motewatch.service.loop import Loop
+from motewatch.service.storage import open_store
 from motewatch.settings.address import Address, parse_host_port
 from motewatch.site import Registry, Site
 from motewatch.solver_process.host import SolverProcess
@@ -95,7 +96,7 @@ class Gateway:
         site, settings = self.site, self.site.settings
         self._parts.enter_context(sole_gateway(site))
         self._watcher = RegistryWatcher(site, self._apply_registry, partial(self._set_problem, "enrolments"))
-        store = self._open_store()
+        store = self._parts.enter_context(contextlib.closing(open_store(site)))
         connection = self._start_broker()
         self._build_loop(store, connection)
         integrations = Integrations(
@@ -119,11 +120,6 @@ class Gateway:
     def _run(self, part: _Part) -> None:
         self._parts.callback(part.stop)
         part.start()
-
-    def _open_store(self) -> Store:
-        store = Store(self.site.database_path, self.site.settings.history)
-        self._parts.callback(store.close)
-        return store
 
     def _start_broker(self) -> Connection:
         site, settings = self.site, self.site.settings.broker

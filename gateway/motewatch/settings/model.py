@@ -97,8 +97,8 @@ class Settings(CoreSettings):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="debug, info, warning or error."
     )
-    motes: MoteSettings = MoteSettings()
-    broker: BrokerSettings = BrokerSettings()
-    web: WebSettings = WebSettings()
-    webhook: WebhookSettings = WebhookSettings()
-    home_assistant: HomeAssistantSettings = HomeAssistantSettings()
+    motes: MoteSettings = Field(default_factory=MoteSettings.model_construct)
+    broker: BrokerSettings = Field(default_factory=BrokerSettings.model_construct)
+    web: WebSettings = Field(default_factory=WebSettings.model_construct)
+    webhook: WebhookSettings = Field(default_factory=WebhookSettings.model_construct)
+    home_assistant: HomeAssistantSettings = Field(default_factory=HomeAssistantSettings.model_construct)

@@ -23,12 +23,12 @@ _TOPICS = Topics()
 class CrowdMote:
     """Reports its neighbours with noise on the figures, and at once after each new assignment."""
 
-    def __init__(self, login: Enrolment, neighbors: set[str], chance: random.Random) -> None:
+    def __init__(self, login: Enrolment, neighbors: set[str], chance: random.Random, qos: int) -> None:
         self.id, self.neighbors = login.mote_id, neighbors
         self.links: list[str] = []
         self.epoch = self.reports = self.acks = 0
         self.subscribed = False
-        self._chance = chance
+        self._chance, self._qos = chance, qos
         self._battery_pct = chance.uniform(25, 100)
         self.client = Client(CallbackAPIVersion.VERSION2, login.client_id)
         self.client.username_pw_set(login.username, login.password)
@@ -51,7 +51,9 @@ class CrowdMote:
         self.publish("report", json.dumps(report | {"battery_pct": battery_pct, "neighbors": heard}))
 
     def _on_connect(self, *_: Any) -> None:
-        self.client.subscribe([(_TOPICS.mote(self.id, channel), 1) for channel in TO_MOTE])
+        self.client.subscribe(
+            [(_TOPICS.mote(self.id, name), self._qos * (name == "assignment")) for name in TO_MOTE]
+        )
         self.publish("status", "online", retain=True)
 
     def _on_subscribe(self, _client: Client, _userdata: Any, _mid: int, codes: list[Any], _: Any) -> None:
@@ -70,10 +72,11 @@ class CrowdMote:
 class Crowd:
     """The motes of a graph. Time passes for them only inside `run_until`."""
 
-    def __init__(self, graph: nx.Graph, logins: list[Enrolment], seed: int) -> None:
+    def __init__(self, graph: nx.Graph, logins: list[Enrolment], seed: int, assignment_qos: int = 0) -> None:
         self._chance = random.Random(seed)
         self.motes = {
-            login.mote_id: CrowdMote(login, set(graph[login.mote_id]), self._chance) for login in logins
+            login.mote_id: CrowdMote(login, set(graph[login.mote_id]), self._chance, assignment_qos)
+            for login in logins
         }
         self._selector = selectors.DefaultSelector()
         self._due: list[tuple[float, str]] = []

@@ -1,9 +1,9 @@
-"""A real gateway process with its embedded broker, a crowd of motes, and a bare subscriber to compare with."""
+"""A real gateway process with its broker, a crowd of motes, and a bare subscriber to compare with."""
 
 import contextlib
 import dataclasses
+import getpass
 import json
-import multiprocessing
 import os
 import resource
 import subprocess
@@ -18,7 +18,10 @@ import networkx as nx
 from paho.mqtt.client import Client, MQTTMessage
 
 from motewatch import tether
+from motewatch.broker import mosquitto
+from motewatch.broker.access import access_table
 from motewatch.broker.connection import embedded_connection
+from motewatch.broker.embedded import claim_address
 from motewatch.client import GatewayClient
 from motewatch.settings.address import Address, parse_broker_url
 from motewatch.site import LOOPBACK, Site
@@ -28,6 +31,15 @@ from mwccvc.generators import unit_disk
 MEAN_DEGREE = 8
 
 
+@dataclasses.dataclass(frozen=True)
+class Setup:
+    """What to run. `mosquitto` is the path of that program, to use in place of the embedded broker."""
+
+    motes: int
+    assignment_qos: int
+    mosquitto: str | None
+
+
 @dataclasses.dataclass
 class Rig:
     """A network that has formed. The figures about processes come from Linux's /proc."""
@@ -35,8 +47,7 @@ class Rig:
     crowd: Crowd
     graph: nx.Graph
     client: GatewayClient
-    gateway_pid: int
-    peer_pid: int
+    started: dict[str, int]
 
     def summary(self) -> dict[str, Any]:
         return self.client.get("/api/summary")
@@ -52,8 +63,8 @@ class Rig:
             self.crowd.run_for(0.1 + len(self.graph) / 5000)
 
     def pids(self) -> dict[str, int]:
-        pids = {"gateway": self.gateway_pid, "bare subscriber": self.peer_pid}
-        for listing in Path(f"/proc/{self.gateway_pid}/task").glob("*/children"):
+        pids = dict(self.started)
+        for listing in Path(f"/proc/{pids['gateway']}/task").glob("*/children"):
             with contextlib.suppress(FileNotFoundError):
                 for pid in listing.read_text().split():
                     pids[
@@ -81,7 +92,7 @@ def _proc_figure(pid: int, file: str, label: str) -> int:
     return int(Path(f"/proc/{pid}/{file}").read_text().partition(label)[2].split()[0])
 
 
-def _bare_subscriber(site_dir: Path, broker: Address) -> None:
+def _bare_subscriber(site: Site) -> None:
     """The least that any gateway on paho does: parse each report, and answer a message on `data`."""
 
     def on_message(client: Client, _userdata: Any, message: MQTTMessage) -> None:
@@ -89,7 +100,8 @@ def _bare_subscriber(site_dir: Path, broker: Address) -> None:
         if message.topic.endswith("/data"):
             client.publish(message.topic.removesuffix("data") + "ack", b"{}", qos=1)
 
-    connection = embedded_connection(Site.open(site_dir), broker)
+    broker = parse_broker_url((site.running_gateway() or {})["broker"]).address
+    connection = embedded_connection(site, broker)
     client = dataclasses.replace(connection, client_id="bare").new_client()
     client.on_message = on_message
     client.connect(*broker)
@@ -99,26 +111,40 @@ def _bare_subscriber(site_dir: Path, broker: Address) -> None:
 
 
 @contextlib.contextmanager
-def formed_network(motes: int, settings: Mapping[str, Any], seed: int = 1) -> Iterator[Rig]:
+def formed_network(setup: Setup, settings: Mapping[str, Any], seed: int = 1) -> Iterator[Rig]:
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-    graph = nx.relabel_nodes(unit_disk(motes, MEAN_DEGREE, seed), lambda node: f"{int(node):012x}")
+    graph = nx.relabel_nodes(unit_disk(setup.motes, MEAN_DEGREE, seed), lambda node: f"{int(node):012x}")
     with contextlib.ExitStack() as stack:
+
+        def start(*command: str) -> subprocess.Popen:
+            process = tether.spawn(command)
+            stack.callback(tether.end, process, 60)
+            return process
+
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        site = Site.create(folder, {**LOOPBACK, "log_level": "error", **settings})
-        crowd = Crowd(graph, site.enrol_many(graph), seed)
-        stack.callback(crowd.close)
-        gateway = tether.spawn([sys.executable, "-m", "motewatch_tools", "gateway", "--site", folder])
-        stack.callback(tether.end, gateway, 60)
+        site = Site.create(folder, {**LOOPBACK, "log_level": "warning", **settings})
+        crowd = Crowd(graph, site.enrol_many(graph), seed, setup.assignment_qos)
+        pids, options = {}, []
+        if setup.mosquitto:
+            address = claim_address(Address("127.0.0.1", 0))
+            pids["broker"] = start(setup.mosquitto, "-c", _mosquitto_config(site, address)).pid
+            options = ["--broker", f"mqtt://{address}"]
+        gateway = start(sys.executable, "-m", "motewatch_tools", "gateway", "--site", folder, *options)
         broker = _wait_for_broker(site, gateway)
-        peer = multiprocessing.get_context("spawn").Process(
-            target=_bare_subscriber, args=(site.directory, broker)
-        )
-        peer.start()
-        stack.callback(peer.kill)
+        pids |= {"gateway": gateway.pid, "bare subscriber": start(sys.executable, "-m", __name__, folder).pid}
         crowd.connect(broker)
-        rig = Rig(crowd, graph, GatewayClient.for_site(site), gateway.pid, peer.pid or 0)
+        rig = Rig(crowd, graph, GatewayClient.for_site(site), pids)
         rig.wait_for(lambda summary: summary["links_acknowledged"] == len(graph.edges), "the network to form")
         yield rig
+    crowd.close()
+
+
+def _mosquitto_config(site: Site, address: Address) -> str:
+    mosquitto.write_access_files(site.directory, access_table(site, site.registry()))
+    path = site.directory / mosquitto.CONFIG_FILE
+    own_lines = f"user {getpass.getuser()}\nlog_type error\n"
+    path.write_text(own_lines + mosquitto.render_config(site.directory, address))
+    return str(path)
 
 
 def _wait_for_broker(site: Site, gateway: subprocess.Popen) -> Address:
@@ -127,3 +153,7 @@ def _wait_for_broker(site: Site, gateway: subprocess.Popen) -> Address:
             raise RuntimeError("the gateway did not start")
         time.sleep(0.1)
     return parse_broker_url(running["broker"]).address
+
+
+if __name__ == "__main__":
+    _bare_subscriber(Site.open(sys.argv[1]))

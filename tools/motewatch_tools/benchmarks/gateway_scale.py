@@ -4,6 +4,7 @@ python -m motewatch_tools.benchmarks.gateway_scale [latency|load]
 """
 
 import argparse
+import dataclasses
 import random
 import statistics
 import sys
@@ -11,7 +12,7 @@ import time
 from collections.abc import Iterator, Mapping
 
 from motewatch_tools.benchmarks.gateway_crowd import REPORT_S, CrowdMote
-from motewatch_tools.benchmarks.gateway_rig import Rig, formed_network
+from motewatch_tools.benchmarks.gateway_rig import Rig, Setup, formed_network
 
 DEBOUNCE_S = 0.2
 MAX_P95_MS = 100
@@ -71,10 +72,10 @@ def _time_echo_ms(rig: Rig, mote: CrowdMote) -> float:
     return 1000 * (time.monotonic() - started_s)
 
 
-def latency(motes: int, trials: int) -> list[bool]:
+def latency(setup: Setup, trials: int) -> list[bool]:
     """How soon a change is answered while the search runs, and in how much memory."""
-    with formed_network(motes, _ALWAYS_SEARCHING) as rig:
-        print(f"{motes} motes, {len(rig.graph.edges)} links, {trials} changes, debounce {DEBOUNCE_S} s")
+    with formed_network(setup, _ALWAYS_SEARCHING) as rig:
+        print(f"{setup.motes} motes, {len(rig.graph.edges)} links, {trials} changes, debounce {DEBOUNCE_S} s")
         rig.wait_for(lambda summary: summary["counters"].get("searches_adopted"), "the first search")
         rig.crowd.run_for(12)  # A whole search, so that the solver has reached its full size.
         answers_ms, echoes_ms, busy = [], [], 0
@@ -99,9 +100,9 @@ def latency(motes: int, trials: int) -> list[bool]:
     ]
 
 
-def _steady_load(motes: int, window_s: float) -> tuple[dict[str, float], int]:
+def _steady_load(setup: Setup, window_s: float) -> tuple[dict[str, float], int]:
     """CPU seconds by process over the window, and the reports lost in the whole run. Default settings."""
-    with formed_network(motes, {}) as rig:
+    with formed_network(setup, {}) as rig:
         rig.wait_for(lambda s: not s["searching"] and not s["handovers"], "the plan to settle")
         cpu_before_s, written_before_kb = rig.cpu_s(), rig.written_kb()
         rig.crowd.run_for(window_s)
@@ -110,19 +111,17 @@ def _steady_load(motes: int, window_s: float) -> tuple[dict[str, float], int]:
         rig.crowd.stop_reporting()
         rig.crowd.run_for(3)
         sent, taken = rig.crowd.reports, rig.summary()["counters"]["reports"]
-        print(f"{motes} motes, {len(rig.graph.edges)} links: {sent} reports sent, {taken} taken")
+        print(f"{setup.motes} motes, {len(rig.graph.edges)} links: {sent} reports sent, {taken} taken")
         _figures(f"CPU seconds in {window_s:.0f} s", cpu_s)
         _figures("kB written to disk in that time", written_kb)
         _figures("peak memory, MB", rig.peak_mb())
     return cpu_s, max(sent - taken, 0)
 
 
-def load(motes: int, window_s: float) -> list[bool]:
+def load(setup: Setup, window_s: float) -> list[bool]:
     """Ten times the motes: is a report lost, and what does it cost?"""
-    (small, lost_small), (large, lost_large) = (
-        _steady_load(motes, window_s),
-        _steady_load(10 * motes, window_s),
-    )
+    small, lost_small = _steady_load(setup, window_s)
+    large, lost_large = _steady_load(dataclasses.replace(setup, motes=10 * setup.motes), window_s)
     ratios = {name: large[name] / small[name] for name in small if small[name]}
     _figures("CPU of the larger over the smaller", ratios)
     return [
@@ -139,9 +138,12 @@ def main() -> None:
     parser.add_argument("--motes", type=int, default=1000, help="load also runs ten times as many")
     parser.add_argument("--trials", type=int, default=100, help="changes that latency times")
     parser.add_argument("--window", type=float, default=2 * REPORT_S, help="seconds that load measures")
+    parser.add_argument("--qos", type=int, choices=[0, 1], default=0, help="of the assignment subscription")
+    parser.add_argument("--mosquitto", metavar="PROGRAM", help="use this in place of the embedded broker")
     options = parser.parse_args()
-    verdicts = latency(options.motes, options.trials) if options.part != "load" else []
-    verdicts += load(options.motes, options.window) if options.part != "latency" else []
+    setup = Setup(options.motes, options.qos, options.mosquitto)
+    verdicts = latency(setup, options.trials) if options.part != "load" else []
+    verdicts += load(setup, options.window) if options.part != "latency" else []
     sys.exit(0 if all(verdicts) else 1)
 
 
