@@ -138,7 +138,7 @@ class Annealer:
         self._sweeps_per_s = made / self.problem.size / max(elapsed_s, 1e-9)
 
     def _adjust_price(self) -> None:
-        """Charge leaves for the room they use, so that about one leaf's worth stays free and others can move."""
+        """Charge leaves for the room they use, so that one leaf's worth stays free and others can move."""
         if not self._typical_use:
             return
         pressure = max(1 - self._state["mean_room"] / self._typical_use, -1.0)
@@ -150,7 +150,8 @@ class Annealer:
     def _settle(self) -> None:
         """Put the best valid plan of the run on the bench, and add the checks whose lack cost weight."""
         bench, walk, weigh = self.bench, self._walk, self.problem.weigh
-        best, losses = np.zeros(self.problem.size, bool), []
+        best = np.zeros(self.problem.size, bool)
+        losses: list[tuple[float, float]] = []
         for row in np.argsort(-walk.best_saved, kind="stable"):
             leaves = walk.best[row].copy()
             if losses and (walk.best_saved[row] <= weigh(best) or self.search.stop.is_set()):

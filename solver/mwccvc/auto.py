@@ -1,4 +1,4 @@
-"""Annealing on every core, while one thread also bounds, proves where that looks possible, and solves regions."""
+"""Annealing on every core, while one thread also bounds, proves where it can, and re-solves regions."""
 
 import time
 
@@ -41,7 +41,7 @@ def _lead(search: Search, alone: bool) -> None:
 
 
 def _alternate(search: Search, annealer: anneal.Annealer, exact_share: float) -> None:
-    """Turns of exact work and annealing, each longer than the last, so that an endless search still proves."""
+    """Turns of exact work and annealing, each longer than the last, so that a long search still proves."""
     prover = exact.Prover(search, annealer.bench)
     prover.relax(search.remaining_s * exact_share)
     regions = _Regions(prover)

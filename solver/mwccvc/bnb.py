@@ -1,4 +1,4 @@
-"""The branch and bound of Kol et al. (section 4), on the paper's own formulation. Practical to about 25 motes.
+"""Branch and bound after Kol et al. (section 4), on the paper's formulation. Practical for a few dozen motes.
 
 Best first, with LP bounds through pulp, most-fractional branching, variable fixing, lazy connectivity cuts,
 GR's plan as the first incumbent, and a max-flow check of capacity.
@@ -110,7 +110,7 @@ class _Relaxation:
             lp += pulp.lpSum(shares[mote]) <= (capacity * x[mote] if capacity else 0)
 
     def solve(self, monitors: Mask, leaves: Mask) -> tuple[float, Floats] | None:
-        """The bound and values with these roles fixed; an integral answer is connected. None if out of time."""
+        """The bound and values with these roles fixed, connected if integral. None if out of time."""
         for variable, low, high in zip(self.x, monitors.tolist(), (~leaves).tolist(), strict=True):
             variable.lowBound, variable.upBound = int(low), int(high)
         while not self.search.over:

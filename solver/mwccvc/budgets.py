@@ -39,7 +39,7 @@ def room_budget(problem: Problem, group: Mask) -> Budget:
 
 
 def congested_core(problem: Problem) -> Mask:
-    """What remains after peeling off, again and again, the motes that could watch all their remaining links."""
+    """What is left after repeatedly peeling off the motes that could watch all their remaining links."""
     core = problem.degree > problem.capacity
     for _ in range(50):
         peeled = core & (problem.count_neighbors(core) > problem.capacity)

@@ -21,7 +21,7 @@ class _Rows(dict[int, list[int]]):
 
 
 class Cover:
-    """`owned[v]` lists the far ends of the links that v watches; it starts from `owner`, where that is set."""
+    """`owned[v]` lists the far ends of the links that v watches; it starts from `owner`."""
 
     def __init__(self, problem: Problem, monitors: Mask, owner: Ints) -> None:
         self.problem = problem

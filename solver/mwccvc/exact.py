@@ -137,7 +137,7 @@ class Prover:
     def _branch(
         self, region: Mask, whole: bool, seconds: float, nodes: int | None
     ) -> tuple[list[Mask], bool, int]:
-        """One MILP solve. Returns its solutions, the best last, whether that is optimal, and the nodes used."""
+        """One MILP solve. Returns its solutions (best last), whether it finished, and the nodes used."""
         problem, start = self.problem, ~self.search.best
         held = start & ~region
         motes = np.flatnonzero(region & (problem.count_neighbors(held) == 0))

@@ -35,7 +35,7 @@ class Outcome(NamedTuple):
 
 
 class Program:
-    """Minimise `offset + cost @ x` over `matrix @ x <= limit` and 0 <= x <= 1; the first `integers` are binary."""
+    """Minimise `offset + cost @ x` with `matrix @ x <= limit` and x in [0, 1]; `integers` come first."""
 
     def __init__(
         self,
@@ -69,7 +69,7 @@ class Program:
         )
 
     def relax(self, seconds: float) -> Outcome:
-        """Solve a program without integers. On large random graphs the interior-point method is far faster."""
+        """Solve a program without integers. On large ones the interior-point method is far faster."""
         highs, large = self._highs, len(self._limit) > _SIMPLEX_UP_TO_ROWS
         for name, value in {
             "presolve": "off",
@@ -122,7 +122,7 @@ class Program:
         return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
     def _dual_bound(self) -> float:
-        """Any prices on the rows give a bound, so this holds for an unfinished solve and needs no tolerance."""
+        """Any prices on the rows give a bound, so this holds for an unfinished solve too."""
         prices = np.maximum(-np.array(self._highs.getSolution().row_dual), 0)
         if len(prices) != len(self._limit):
             return -math.inf

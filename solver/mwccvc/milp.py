@@ -76,7 +76,7 @@ class Model:
         labels, first, sizes = np.unique(part[kept], return_index=True, return_counts=True)
         order = np.argsort(-sizes, kind="stable")
         main: dict[int, int] = {}
-        separators = []
+        separators: list[Ints] = []
         for label, mote in zip(labels[order].tolist(), kept[first[order]].tolist(), strict=True):
             anchor = main.setdefault(int(problem.piece[mote]), mote)
             if anchor != mote and len(separators) < _MOST_CUTS:

@@ -78,9 +78,9 @@ class Problem:
         """The same problem, with mote `order[i]` as number i."""
         arcs = self._matrix()[order][:, order]
         source, target = np.repeat(np.arange(self.size, dtype=np.int32), self.degree[order]), arcs.indices
-        links = source[source < target], target[source < target]
-        per_mote = self.weight[order], self.capacity[order], self.required[order]
-        return Problem(self.motes[order], arcs.indptr, target, *links, *per_mote)
+        tail, head = source[source < target], target[source < target]
+        weight, capacity, required = self.weight[order], self.capacity[order], self.required[order]
+        return Problem(self.motes[order], arcs.indptr, target, tail, head, weight, capacity, required)
 
     def local_order(self) -> Ints:
         """An order in which neighbours are close, so that a search finds them in the processor's cache."""
@@ -111,7 +111,7 @@ class Problem:
 
     @cached_property
     def most_leaves(self) -> Ints:
-        """How many leaves a monitor can have around it. It needs a monitor too, unless it sees its whole piece."""
+        """The most leaves around each monitor. It needs a monitor too, unless it sees its whole piece."""
         sees_all = np.bincount(self.piece)[self.piece] == self.degree + 1
         return np.minimum(self.capacity, self.degree - 1 + sees_all)
 

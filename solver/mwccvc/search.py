@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from mwccvc.problem import Mask, Problem
 
-Task = Callable[[], None]
+Task = Callable[[], object]
 
 PROOF_TOLERANCE = 1e-7
 _POLL_S = 0.01

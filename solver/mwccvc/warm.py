@@ -62,10 +62,8 @@ def resume(problem: Problem, earlier: Earlier, rule: str = "gr") -> Mask:
     promoted = monitors & ~earlier.monitors
     near_change = problem.count_neighbors(promoted) > 0
     near_change[earlier.bereft] = True
-    changes = max(np.count_nonzero(promoted), (len(earlier.bereft) + 1) // 2)
-    _release(
-        cover, np.flatnonzero(near_change & ~problem.required).tolist(), _DEMOTIONS_PER_CHANGE * int(changes)
-    )
+    changes = max(int(promoted.sum()), (len(earlier.bereft) + 1) // 2)
+    _release(cover, np.flatnonzero(near_change & ~problem.required).tolist(), _DEMOTIONS_PER_CHANGE * changes)
     return cover.mask()
 
 

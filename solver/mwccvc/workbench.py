@@ -72,7 +72,7 @@ class Workbench:
             moves.flip(self.net, group, self.reach)
 
     def forced(self, stopped: Callable[[], bool] = bool) -> Mask:
-        """Motes that are monitors in every plan: required ones, and those that cannot be even the only leaf."""
+        """Monitors in every plan: required motes, and those that cannot be even the only leaf."""
         self.adopt(np.zeros(self.problem.size, bool))
         possible = [stopped() or self._can_be_leaf(mote) for mote in range(self.problem.size)]
         return self.problem.required | ~np.array(possible)

@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def step(function: Function) -> Function:
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel: callable from compiled code only."""
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 

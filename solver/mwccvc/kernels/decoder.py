@@ -94,7 +94,7 @@ def _spare_excess(net: Network, decoder: Decoder, monitor: int) -> None:
     """Beyond its capacity, a monitor leaves links to the neighbours with the highest scores."""
     motes = decoder.motes
     for _ in range(motes[monitor].links - net.motes[monitor].capacity):
-        best_arc, best_score = -1, -np.inf
+        best_arc, best_score = np.int64(-1), -np.inf
         for arc in range(net.start[monitor], net.start[monitor + 1]):
             far = motes[net.adjacent[arc]]
             if decoder.is_open[arc] and (far.place == 0 or far.score >= best_score):

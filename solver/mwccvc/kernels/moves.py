@@ -8,7 +8,6 @@ from mwccvc.kernels.compiler import kernel, step
 from mwccvc.kernels.network import Network, find_leader, new_search, stays_connected, unload
 from mwccvc.problem import Problem
 
-
 _SUMS = np.dtype([("cost", np.float64), ("leaves", np.int32), ("most_leaves", np.int32)], align=True)
 
 

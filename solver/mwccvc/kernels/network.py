@@ -155,7 +155,7 @@ def unload(net: Network, leaf: int) -> bool:
 
 
 @step
-def _find_room(net: Network, giver: int) -> int:
+def _find_room(net: Network, giver: int) -> np.int64:
     """The nearest monitor with room along owned links, or -1. `source` records the arcs of the path."""
     motes, queue = net.motes, net.queue
     search = new_search(net)
@@ -174,4 +174,4 @@ def _find_room(net: Network, giver: int) -> int:
                     return np.int64(other)
                 queue[end] = other
                 end += 1
-    return -1
+    return np.int64(-1)
