@@ -18,6 +18,7 @@ from motewatch_tools.harness.terminal import Timeline
 _JOIN_PATIENCE_S = 30
 _SEARCH_PATIENCE_S = 240
 _COMPILE_HINT_S = 6
+_NEXT_SEARCH_S = 12
 _PAUSE_S = 3
 _FAULT_NEEDS_S = 14  # to notice a dead mote and roll out the repair
 _METHODS = {"hga-v2": "HGA-v2", "auto": "annealing and exact search"}
@@ -138,7 +139,8 @@ class Story:
                 "Background", "searching for a lighter plan (a first run compiles the search)", "magenta"
             )
             yield from self._until(done, min(_SEARCH_PATIENCE_S, self._spare_s()))
-        yield
+        # A search that waited for the compiler knew an older network, so the next one gets its chance too.
+        yield from self._until(lambda: self._improved, min(_NEXT_SEARCH_S, self._spare_s()))
         if done() and not self._improved:
             self._tell("Background", "the search found no plan light enough to be worth a change", "magenta")
 

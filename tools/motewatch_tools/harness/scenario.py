@@ -181,7 +181,7 @@ class Scenario:
             problems = (": ".join([*map(str, item["loc"]), item["msg"]]) for item in error.errors())
             raise self._error(number, "; ".join(problems)) from None
         if event.do not in ACTIONS:
-            choices = difflib.get_close_matches(event.do, ACTIONS, 1) or list(ACTIONS)
+            choices = difflib.get_close_matches(event.do.lower(), ACTIONS, 1) or list(ACTIONS)
             raise self._error(number, f"there is no action {event.do!r}; try {', '.join(choices)}")
         action, given = ACTIONS[event.do], event.model_fields_set - {"at_s", "do"}
         if missing := [key for key in action.needs if key not in given]:

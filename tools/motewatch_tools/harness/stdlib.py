@@ -1,5 +1,6 @@
 """The portable modules of MicroPython, cut down to what it has and bent to how it behaves."""
 
+import array
 import binascii
 import hashlib
 import json
@@ -80,6 +81,7 @@ def _only(module: object, names: str) -> SimpleNamespace:
 
 
 MODULES: dict[str, Any] = {
+    "array": _only(array, "array"),
     "binascii": _only(binascii, "hexlify unhexlify a2b_base64 b2a_base64 crc32"),
     "errno": ERRNO,
     "hashlib": SimpleNamespace(sha256=_sha256),
