@@ -22,9 +22,13 @@ export class Camera {
     this.#steered = false;
   }
 
-  /** After motes were placed: show them all, unless they are in view or the user has chosen the view. */
+  /** Fit, unless the user has chosen the view. */
+  refit() {
+    if (!this.#steered) this.fit();
+  }
+
   keepInView() {
-    if (!this.#steered && !this.#cy.nodes().every((node) => this.#sees(node))) this.fit();
+    if (!this.#cy.nodes().every((node) => this.#sees(node))) this.refit();
   }
 
   zoomBy(factor) {
@@ -56,7 +60,7 @@ export class Camera {
     const width = this.#cy.container().clientWidth;
     if (width === 0) return;
     this.#cy.resize();
-    if (width !== this.#width && !this.#steered) this.fit();
+    if (width !== this.#width) this.refit();
     this.#width = width;
   }
 }

@@ -66,7 +66,7 @@ function restyle() {
   drawLegend(options.colours);
 }
 
-/** Move motes to their positions; `done` is called once they stand. */
+/** Move motes to their positions; `done` is told how many, once they stand. */
 function moveNodes(done) {
   const moved = cy.nodes().filter((node) => {
     const [from, to] = [node.position(), positions.get(node.id())];
@@ -81,7 +81,7 @@ function moveNodes(done) {
       fit: false,
       animate,
       animationDuration: GLIDE_MS,
-      stop: done,
+      stop: () => done(moved.length),
     })
     .run();
 }
@@ -129,7 +129,7 @@ export function drawMap() {
   const motesBefore = cy.nodes().length;
   updatePositions();
   syncElements(cy, selected, options, positions);
-  moveNodes(() => camera.keepInView());
+  moveNodes((moved) => (moved > 2 ? camera.refit() : camera.keepInView()));
   if (first) camera.fit();
   else if (cy.nodes().length > motesBefore) camera.keepInView();
   if (selected.length && selected.join() !== revealed)
