@@ -47,7 +47,7 @@ LimitNOFILE=65536
 RuntimeDirectory=%N
 RuntimeDirectoryMode=0700
 CacheDirectory=%N
-Environment=NUMBA_CACHE_DIR=%C/%N
+Environment=NUMBA_CACHE_DIR=%C/%N TMPDIR=%t/%N
 ReadWritePaths={" ".join(_quote(str(path)) for path in (site_dir, *writable))}
 ProtectSystem=strict
 ProtectHome=read-only

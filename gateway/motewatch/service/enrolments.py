@@ -65,7 +65,7 @@ class RegistryWatcher:
             self._on_change(self.registry)
         except (MotewatchError, OSError) as error:
             problem = f"Changes to logins do not take effect: {error}."
-        if problem != self.problem:
+        if problem != self.problem or not reread:  # At the start, an alert from the last run may be open.
             self.problem = problem
             self._on_problem(problem)
 

@@ -23,6 +23,7 @@ from motewatch.service.inbox import Inbox
 from motewatch.service.live_handle import LiveHandle
 from motewatch.service.lock import post_notice, sole_gateway
 from motewatch.service.loop import Loop
+from motewatch.service.rivals import watch_for_rivals
 from motewatch.service.storage import open_store
 from motewatch.settings.address import Address, parse_host_port
 from motewatch.site import Registry, Site
@@ -108,6 +109,9 @@ class Gateway:
         )
         app = create_app(self.handle, settings.web, self._demo, site.web_password, integrations=integrations)
         web = WebServer(app, settings.web)
+        self._set_problem("second_gateway", None)
+        if settings.broker.url:
+            watch_for_rivals(self.handle, settings.prefix, partial(self._set_problem, "second_gateway"))
         if settings.search.method != "off":
             self._run(self._solver)
         # The link stops after the loop, whose last acknowledgements it carries; its messages wait till then.

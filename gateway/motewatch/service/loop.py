@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 from motewatch.core import Core
 from motewatch.core.actions import Action, CancelSearch, Notify, Persist, PlanChanged, Publish, StartSearch
+from motewatch.errors import MotewatchError
 from motewatch.service.inbox import Call, Inbox
 from motewatch.service.listeners import Listeners
 from motewatch.store import Store, StoreError
@@ -18,6 +19,7 @@ T = TypeVar("T")
 # Waking this much too late means that the whole process was held up, with reports unread in the socket.
 _FROZEN_S = 2
 _CATCH_UP_S = 2
+_BUSY_S = 20
 
 
 class Publisher(Protocol):
@@ -76,15 +78,22 @@ class Loop:
 
     def read(self, function: Callable[[float], T]) -> T:
         """Call `function(now_s)` while the core holds still."""
-        with self._lock:
+        if not self._lock.acquire(timeout=_BUSY_S):
+            raise MotewatchError("the gateway is too busy to answer; try again")
+        try:
             # Under a backlog the core lives at the arrival time of what it has read so far.
             return function(self._now_s if len(self._inbox) else self._clock())
+        finally:
+            self._lock.release()
 
     def apply(self, call: Call) -> None:
         """Make a call on the core now, from any thread, and carry out its actions. Its errors are raised."""
-        with self._lock:
-            self._carry_out(self.read(call))
+
+        def call_and_carry_out(now_s: float) -> None:
+            self._carry_out(call(now_s))
             self.revision += 1
+
+        self.read(call_and_carry_out)
 
     def step(self) -> None:
         """Wait for the next event, or until the core is due, and deal with it."""

@@ -73,7 +73,7 @@ def _from_environment(environ: Mapping[str, str]) -> list[_Source]:
         key = name.removeprefix(keys.ENVIRONMENT_PREFIX).lower().replace("__", ".")
         # Other MOTEWATCH_ variables exist, such as MOTEWATCH_SITE; only near misses count as settings.
         is_setting = "." in key or key in keys.VALUE_KEYS or key in _KEYS_WITH_ONE_UNDERSCORE
-        if name.startswith(keys.ENVIRONMENT_PREFIX) and is_setting:
+        if name.startswith(keys.ENVIRONMENT_PREFIX) and is_setting and key != "version":
             sources.append(_Source(name, {key: _environment_value(key, text)}))
     return sources
 

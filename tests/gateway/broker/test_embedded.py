@@ -4,6 +4,7 @@ import signal
 import socket
 
 import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 
 from motewatch.broker.access import access_table
 from motewatch.broker.embedded import EmbeddedBroker, find_nats_server
@@ -100,6 +101,15 @@ def test_its_log_names_a_refused_mote_and_no_secret(site, start, connect, caplog
     wait_until(lambda: "Violation" in caplog.text and 'User "barn"' in caplog.text, "the log lines")
     assert mote.password[:-1] not in caplog.text
     assert mote.client_id not in caplog.text
+
+
+def test_it_refuses_mqtt_5(site, start):
+    client, reasons = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5), []
+    client.username_pw_set(site.gateway_login().username, site.gateway_login().password)
+    client.on_connect = lambda _client, _userdata, _flags, reason, _properties: reasons.append(str(reason))
+    client.connect(*start().listen)
+    wait_until(lambda: client.loop() or reasons, "the answer")
+    assert reasons == ["Unsupported protocol version"]
 
 
 def test_a_port_in_use_is_explained(start):

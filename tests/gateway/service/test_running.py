@@ -122,6 +122,14 @@ def test_two_gateways_share_one_broker(tmp_path, mosquitto, start_gateway, start
     assert all(topic.startswith("farm/north/") for topic, _ in spy.messages)
 
 
+def test_two_gateways_with_one_prefix_both_say_so(tmp_path, mosquitto, start_gateway):
+    mosquitto.start()
+    first = start_gateway(make_site(tmp_path / "first"), "--broker", mosquitto.url)
+    assert not first.alerts("second_gateway")
+    second = start_gateway(make_site(tmp_path / "second"), "--broker", mosquitto.url)
+    wait_until(lambda: first.alerts("second_gateway") and second.alerts("second_gateway"), "both alerts")
+
+
 @needs_proc
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL], ids=lambda n: n.name)
 def test_no_child_outlives_the_gateway(tmp_path, start_gateway, number):

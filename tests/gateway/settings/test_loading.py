@@ -62,6 +62,7 @@ def test_the_environment_sets_every_kind_of_value(load):
             "MOTEWATCH_WEB__ALLOWED_HOSTS": '["pi.example"]',
             "MOTEWATCH_PLANNING__CAPACITIES": '{"Ab": 2}',
             "MOTEWATCH_SITE": "not a setting",
+            "MOTEWATCH_VERSION": "0.1.0",
         }
     )
     assert (settings.prefix, settings.web.port, settings.home_assistant.enabled) == ("farm/north", 9, True)
