@@ -20,8 +20,8 @@ def spawn(
 ) -> subprocess.Popen:
     """Like Popen. With `kernel`, the child ends with the calling *thread*; else a watcher process ends it."""
     script = [sys.executable, "-I", "-S", __file__, "kernel" if kernel else "watcher", str(os.getpid())]
-    # In a session of its own, so that Ctrl-C reaches only the parent, which stops things in order.
-    return subprocess.Popen([*script, *command], start_new_session=True, **options)
+    # In a process group of its own, so that Ctrl-C reaches only the parent, which stops things in order.
+    return subprocess.Popen([*script, *command], process_group=0, **options)
 
 
 def end(process: subprocess.Popen, grace_s: float = 0) -> None:

@@ -7,6 +7,7 @@ import os
 import select
 import signal
 import socket
+import sys
 
 from motewatch import __version__
 from motewatch.service.gateway import Gateway
@@ -20,6 +21,8 @@ _HEARTBEAT_S = 5
 def run_until_signalled(site: Site) -> None:
     """Serve until SIGTERM or SIGINT, then save and stop. A second such signal ends the process at once."""
     signalled = _catch_signals()
+    # While the loop computes, paho's thread waits this long after each of its many system calls.
+    sys.setswitchinterval(0.001)
     log.info("motewatch %s on %s", __version__, site.directory)
     with Gateway(site) as gateway:
         gc.freeze()  # Full collections would otherwise walk all imported modules, and delay repairs.

@@ -18,8 +18,13 @@ DEBOUNCE_S = 0.2
 MAX_P95_MS = 100
 MAX_MEMORY_MB = 400
 MAX_CPU_RATIO = 12
-# A search starts right after each repair and never rests, so that each change finds one running.
-_ALWAYS_SEARCHING = {"planning.debounce_s": DEBOUNCE_S, "search.delay_s": 0, "search.rest_s": 0}
+# A search starts right after each repair and never rests, so that the next change finds it running.
+_ALWAYS_SEARCHING = {
+    "log_level": "error",
+    "planning.debounce_s": DEBOUNCE_S,
+    "search.delay_s": 0,
+    "search.rest_s": 0,
+}
 
 
 def _verdict(text: str, met: bool) -> bool:
@@ -77,17 +82,16 @@ def latency(setup: Setup, trials: int) -> list[bool]:
     with formed_network(setup, _ALWAYS_SEARCHING) as rig:
         print(f"{setup.motes} motes, {len(rig.graph.edges)} links, {trials} changes, debounce {DEBOUNCE_S} s")
         rig.wait_for(lambda summary: summary["counters"].get("searches_adopted"), "the first search")
-        rig.crowd.run_for(12)  # A whole search, so that the solver has reached its full size.
+        rig.wait_for(lambda summary: not summary["searching"], "a whole search, for the solver's full size")
         answers_ms, echoes_ms, busy = [], [], 0
         for a, b in _changes(rig, trials):
-            rig.wait_for(lambda summary: summary["searching"] and not summary["handovers"], "a search")
-            solver_s = rig.cpu_s()["solver"]
-            rig.crowd.run_for(0.2)
+            rig.crowd.run_for(0.1)
             echoes_ms.append(_time_echo_ms(rig, a))
-            busy += rig.cpu_s()["solver"] > solver_s
+            solver_s = rig.cpu_s()["solver"]
             answers_ms.append(_time_change_ms(rig, a, b) - 1000 * DEBOUNCE_S)
+            busy += rig.cpu_s()["solver"] > solver_s
         peak_mb = rig.peak_mb()
-    print(f"  the solver was computing at {busy} of {len(answers_ms)} changes")
+    print(f"  the solver was computing during {busy} of {len(answers_ms)} changes")
     for label, values in (("gateway, after the debounce", answers_ms), ("bare subscriber", echoes_ms)):
         _figures(
             f"{label}, ms", {"median": statistics.median(values), "p95": _p95(values), "max": max(values)}
