@@ -15,15 +15,17 @@ if TYPE_CHECKING:
     from mote.router import Router
     from mote.schedule import Continuous
 
-# Period, index in it, flags, channel, route cost, hops, parent, position in the schedule.
-_HEAD = ">BBBBHB3sI"
-_HEAD_BYTES = const(14)
+# Period, index in it, beacons of the period before, flags, channel, route cost, hops, parent, and position
+# in the schedule.
+_HEAD = ">BBBBBHB3sI"
+_HEAD_BYTES = const(15)
 # After the neighbour's last three address bytes: see Neighbor.echo.
 _ECHO = ">BBBbBBB"
 _ECHO_BYTES = const(10)
 _MAX_ECHOES = const(21)
 _MAX_BEACONS = const(24)  # A period; half of what counts as a flood.
 _MAX_PROMPT_BEACONS = const(8)
+_SURVEY_PROBES = const(7)
 _ROAMING_MS = const(150_000)
 
 
@@ -34,6 +36,7 @@ class Beacons:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._neighbors, self._router = neighbors, router
         self._period = self._index = self._probes = self._prompts = self._sent_at_ms = self._first_echo = 0
+        self._sent_before = 0
         self._probe_at_ms = self._answer_at_ms = 0  # 0: none is due.
         self._regular_is_due = self._hurry = False
         self.roaming_periods = 2 + _ROAMING_MS // schedule.period_ms
@@ -43,6 +46,10 @@ class Beacons:
         self._regular_is_due = True
         self._probes = self._prompts = self._probe_at_ms = 0
         self._hurry = is_learning or self._schedule.surveying
+        for n in self._neighbors.table.values():
+            # A doubt that was strong in the last round goes on, even if we miss this round's call.
+            if (n.echo and n.echo[0] & URGENT and not n.quiet) or (n.watch and n.watch.probes == MANY_PROBES):
+                self._schedule.hold(LONGEST_WINDOW_MS)
 
     def end_period(self) -> None:
         self._regular_is_due = False
@@ -75,8 +82,8 @@ class Beacons:
         self._schedule.hold(at_ms - self._schedule.start_ms + gap_ms // 2)
 
     def _wants_probe(self) -> bool:
-        if self._hurry:
-            return self._probes < MANY_PROBES
+        if self._hurry and self._probes < _SURVEY_PROBES:
+            return True
         return any([self._neighbors.probes_for(n) > self._probes for n in self._neighbors.table.values()])
 
     def poll(self) -> int:
@@ -85,7 +92,7 @@ class Beacons:
         regular_at_ms = schedule.start_ms + schedule.beacon_ms
         if self._regular_is_due and now_ms >= regular_at_ms:
             self._regular_is_due = False
-            self._period, self._index = (self._period + 1) & 255, 0
+            self._period, self._sent_before, self._index = (self._period + 1) & 255, self._index, 0
             self._send(True)
             if self._wants_probe():
                 self._plan_probe()
@@ -112,6 +119,7 @@ class Beacons:
             _HEAD,
             self._period,
             self._index,
+            self._sent_before,
             self.flags,
             self._radio.channel,
             router.advertised_cost(),
@@ -130,14 +138,14 @@ class Beacons:
             wanted = (wanted[first:] + wanted[:first])[:_MAX_ECHOES]
         echoes = []
         for mac, n in wanted:
-            probes = self._neighbors.probes_for(n) if may_ask else 0
-            flags = n.attack[0] | WATCHING * bool(n.watch) | ASKING * (probes > self._probes)
+            probes = self._neighbors.probes_for(n)
+            flags = n.attack[0] | WATCHING * bool(n.watch) | ASKING * (may_ask and probes > self._probes)
             flags |= URGENT * (probes == MANY_PROBES)
             fields = (
                 n.expected,
                 n.heard,
                 n.rssi,
-                max(0, n.quiet),
+                min(255, self._neighbors.silence(n)),
                 int(n.usual() * 255),
                 min(255, n.attack[1]),
             )
@@ -149,13 +157,13 @@ class Beacons:
         if len(body) < _HEAD_BYTES:
             return None
         head = struct.unpack(_HEAD, body[:_HEAD_BYTES])
-        period, index, flags, channel, neighbor.cost, neighbor.hops, parent, position_ms = head
+        period, index, sent_before, flags, channel, neighbor.cost, neighbor.hops, parent, position_ms = head
         own_id, schedule = self._radio.mac[3:], self._schedule
         neighbor.flags, neighbor.is_child = flags, parent == own_id
         neighbor.excused = self.roaming_periods if flags & ROAMING else 0
         if self._neighbors.deaf or flags & self.flags & DOZING:
             neighbor.period = None
-        neighbor.count_beacon(period, index, schedule.surveying)
+        neighbor.count_beacon(period, index, sent_before * self._neighbors.heard_out, schedule.surveying)
         if neighbor.is_child:
             schedule.hold(WINDOW_MS)
         if flags & LEARNING and not self._hurry:

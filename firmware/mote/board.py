@@ -7,6 +7,7 @@ class Board:
     import os
     import select
     import socket
+    import sys
     import time
 
     import espnow
@@ -18,6 +19,9 @@ class Board:
 
     def log(self, text: str) -> None:
         print("motewatch:", text)
+
+    def log_exception(self, error: BaseException) -> None:
+        self.sys.print_exception(error)
 
     def import_app(self) -> object:
         # Look first: an ImportError from inside the user's file is an error to report, not "no app".

@@ -18,7 +18,7 @@ ASKING = const(16)
 URGENT = const(32)
 # Beacons a period that a doubt is worth.
 FEW_PROBES = const(2)
-MANY_PROBES = const(8)
+MANY_PROBES = const(12)
 FLOOD_FRAMES = const(48)
 
 _MAX_NEIGHBORS = const(32)
@@ -51,11 +51,12 @@ class Neighbor:
         self.echo: tuple | None = None
         self.watch: LinkWatch | None = None
 
-    def count_beacon(self, period: int, index: int, surveying: bool) -> None:
-        # Extra beacons after the last one heard in a period are not counted: we may have slept by then.
+    def count_beacon(self, period: int, index: int, sent_before: int, surveying: bool) -> None:
+        # `sent_before` is its count of beacons in the period before, or 0 if we slept through some.
         if self.period is not None:
             skipped = (period - self.period) & 255
-            lost = min(_MAX_GAP, skipped - 1 + index if skipped else index - self.index - 1)
+            trailing = max(0, sent_before - self.index - 1) if skipped == 1 else 0
+            lost = min(_MAX_GAP, skipped - 1 + index + trailing if skipped else index - self.index - 1)
             self.expected = (self.expected + lost + 1) & 255
             self.heard = (self.heard + 1) & 255
             if surveying or self.samples < _YOUNG_SAMPLES:
@@ -95,6 +96,8 @@ class Neighbors:
         self.deaf = False  # We missed frames in this period through our own fault.
         self.steady = 0  # Periods since then.
         self.isolated = 0  # Periods in which none of several good neighbours was heard.
+        self.overdue = False  # This round's regular beacons are over.
+        self.heard_out = False  # We listened for as long as anyone sent in the period before.
         self._least_silence = least_silence
 
     def admit(self, mac: bytes, force: bool = False) -> Neighbor | None:
@@ -134,7 +137,11 @@ class Neighbors:
     def silence_limit(self, neighbor: Neighbor) -> int:
         # A poor link must be quiet for longer before that means anything.
         ratio = min(neighbor.usual(), neighbor.echo[5] / 255 if neighbor.echo else 1)
-        return self._least_silence + max(0, int((0.82 - ratio) * 25))
+        return self._least_silence + max(0, int((0.79 - ratio) * 28))
+
+    def silence(self, neighbor: Neighbor) -> int:
+        # A round counts as soon as its beacon is overdue, so that an alert can still leave in its window.
+        return neighbor.quiet + (self.overdue and not self.deaf) if neighbor.quiet > 0 else 0
 
     def probes_for(self, neighbor: Neighbor) -> int:
         # How many extra beacons to trade with this neighbour in this period.
@@ -152,7 +159,9 @@ class Neighbors:
     def ratio(self, neighbor: Neighbor) -> float:
         # Fades only after the silence alert, so the alert comes before the link leaves the plan.
         overdue = neighbor.quiet - self.silence_limit(neighbor) if neighbor.quiet > 0 else 0
-        return neighbor.pdr * 0.5 ** min(overdue, 16) if overdue > 0 else neighbor.pdr
+        # A young link is reported cautiously, so that luck does not bring it into the plan.
+        ratio = neighbor.usual() + (neighbor.pdr - neighbor.usual()) * neighbor.samples / _MAX_SAMPLES
+        return ratio * 0.5 ** min(overdue, 16) if overdue > 0 else ratio
 
     def listing(self) -> list:
         rows = [(self.ratio(n), mac, n.rssi) for mac, n in self.table.items() if n.samples >= _LISTED_SAMPLES]
@@ -186,4 +195,4 @@ class Neighbors:
                 neighbor.quiet = min(neighbor.quiet + 1, 255)
                 if not neighbor.watch and neighbor.quiet > self.silence_limit(neighbor) + _EXPIRY_PERIODS:
                     del self.table[mac]
-        self.deaf = False
+        self.deaf = self.overdue = False

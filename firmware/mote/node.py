@@ -13,7 +13,7 @@ from mote.neighbors import DOZING, LEARNING, NO_ROUTE, ROAMING, Neighbors
 from mote.radio import BEACON, HELLO, Radio
 from mote.relay import Relay
 from mote.router import Router
-from mote.schedule import WINDOW_MS, Continuous, Rounds
+from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous, Rounds
 from mote.search import Search
 from mote.sensor import Sensor
 from mote.uplink import TIME_MARK, Uplink
@@ -108,6 +108,10 @@ class Mote:
         if router.is_news:
             router.is_news = False
             beacons.answer(True)
+        is_late = self.clock.now_ms - self.schedule.start_ms >= WINDOW_MS // 2
+        if self.schedule.in_rounds and self._in_period and is_late and not self.neighbors.overdue:
+            self.watcher.on_overdue()
+            self.uplink.poll()
         due_ms = beacons.poll()
         if self._in_period:
             return min(due_ms, self.relay.poll(), self.schedule.start_ms + self.schedule.end_ms)
@@ -149,6 +153,7 @@ class Mote:
         if self.wifi and self.wifi.joining:
             self.neighbors.deaf = True
         self.neighbors.end_period(bool(self.beacons.flags & DOZING))
+        self.neighbors.heard_out = not self.sleeps or self.schedule.end_ms >= LONGEST_WINDOW_MS
         self.watcher.end_period()
         self.beacons.end_period()
         self.relay.end_period()

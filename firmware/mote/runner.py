@@ -64,6 +64,7 @@ class Runner:
         self.mote = None
         self._board.gc.collect()
         self._board.log("crashed: %r" % error)
+        self._board.log_exception(error)
         self._boots.remember(True, repr(error))
         self._board.machine.reset()
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 _LEAVES_AT_MS = const(400)
 _RELAY_AT_MS = const(800)
 WINDOW_MS = const(1900)
-LONGEST_WINDOW_MS = const(5500)
+LONGEST_WINDOW_MS = const(7200)
 _SURVEY_ROUNDS = const(30)
 _LEAST_GUARD_MS = const(40)
 _LEAF_LINGER_MS = const(30)
@@ -23,7 +23,7 @@ class Continuous:
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         self._clock = clock
         self.period_ms = self.end_ms = period_ms
-        self.probe_gap_ms = period_ms // 10
+        self.probe_gap_ms = period_ms // 14
         self.start_ms = self.guard_ms = self.beacon_ms = self.relay_ms = 0
         self.syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
         self.surveying = False

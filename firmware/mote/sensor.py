@@ -40,6 +40,7 @@ class Sensor:
             self._board.log("app.py: %r" % error)
             if now_ms >= self._report_error_at_ms:
                 self._report_error_at_ms = now_ms + _REPEAT_ERROR_MS
+                self._board.log_exception(error)
                 self._alerts.add("app_error", detail=repr(error))
         if self.due_ms is not None:
             self.due_ms = max(self.due_ms + self._interval_ms, now_ms + self._interval_ms // 2)

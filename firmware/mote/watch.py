@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
 _LOSS_SHARE = 0.62
-_LOSS_DOUBT = 1.2
-_LOSS_STRONG_DOUBT = 3.0
-_LOSS_ALERT = 15.0
-# Frames of one period share their bursts, so they count as this many samples at most.
-_SAMPLES_PER_PERIOD = const(6)
+_LOSS_DOUBT = 0.45
+_LOSS_STRONG_DOUBT = 2.2
+_LOSS_ALERT = 11.0
+# Frames of one period share their bursts, so they count as few samples, and no period decides alone.
+_SAMPLES_PER_PERIOD = const(8)
+_LOSS_PER_PERIOD = 4.0
 _RSSI_SHIFT_DB = const(6)
 _RSSI_PERIODS = const(6)
 # A change that has lasted this long is the link's new normal.
@@ -68,11 +69,15 @@ class Direction:
         return MANY_PROBES if self._score > _LOSS_STRONG_DOUBT else FEW_PROBES * (self._score > _LOSS_DOUBT)
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
-        if not self._score or self._lossy > _SETTLE_PERIODS:
-            self._usual, self._recent, self._score = min(usual, 0.93), ratio, 0.0
+        if self._lossy > _SETTLE_PERIODS:
+            self._usual = self._score = 0.0
+        if not self._score:
+            # The standard sinks only slowly, or a lucky period would let it follow the fault.
+            self._usual, self._recent = min(max(usual, self._usual - 0.002), 0.92), ratio
         usual = self._usual
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
-        self._score = min(_LOSS_ALERT, max(0, self._score + evidence * min(sent, _SAMPLES_PER_PERIOD)))
+        evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
+        self._score = min(_LOSS_ALERT, max(0, self._score + evidence))
         self._recent += (ratio - self._recent) / 3
         if self._score >= _LOSS_ALERT or (self._lossy and self._score):
             self._lossy += 1
@@ -140,6 +145,18 @@ class Watcher:
                 limit = self._neighbors.silence_limit(neighbor)
                 outbound.judge_silence(min(quiet, self._neighbors.steady), limit, self._period_s)
 
+    def on_overdue(self) -> None:
+        self._neighbors.overdue = True
+        for neighbor in self._neighbors.table.values():
+            if neighbor.watch and self._neighbors.steady and not neighbor.excused:
+                self._judge_silence(neighbor, neighbor.watch)
+
+    def _judge_silence(self, neighbor: "Neighbor", watch: LinkWatch) -> None:
+        neighbors = self._neighbors
+        watch.inbound.judge_silence(
+            neighbors.silence(neighbor), neighbors.silence_limit(neighbor), self._period_s
+        )
+
     def end_period(self) -> None:
         neighbors = self._neighbors
         deaf = neighbors.isolated >= _DEAF_PERIODS
@@ -161,7 +178,7 @@ class Watcher:
         watch.probes = inbound.judge_quality(
             neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual()
         )
-        inbound.judge_silence(neighbor.quiet, neighbors.silence_limit(neighbor), self._period_s)
+        self._judge_silence(neighbor, watch)
         if echo:
             watch.probes = max(
                 watch.probes, watch.outbound.judge_quality(echo[1], echo[2], echo[3], echo[5] / 255)
