@@ -159,8 +159,11 @@ class Beacons:
         head = struct.unpack(_HEAD, body[:_HEAD_BYTES])
         period, index, sent_before, flags, channel, neighbor.cost, neighbor.hops, parent, position_ms = head
         own_id, schedule = self._radio.mac[3:], self._schedule
-        neighbor.flags, neighbor.is_child = flags, parent == own_id
-        neighbor.excused = self.roaming_periods if flags & ROAMING else 0
+        neighbor.flags = flags
+        if neighbor.is_child or parent == own_id:
+            neighbor.is_child = parent == own_id
+        if neighbor.excused or flags & ROAMING:
+            neighbor.excused = self.roaming_periods if flags & ROAMING else 0
         if self._neighbors.deaf or flags & self.flags & DOZING:
             neighbor.period = None
         neighbor.count_beacon(period, index, sent_before * self._neighbors.heard_out, schedule.surveying)
@@ -171,7 +174,7 @@ class Beacons:
             if not (self._regular_is_due or self._probe_at_ms):
                 self._plan_probe()
         for at in range(_HEAD_BYTES, len(body) - _ECHO_BYTES + 1, _ECHO_BYTES):
-            if body[at : at + 3] == own_id:
+            if body.startswith(own_id, at):
                 neighbor.echo = echo = struct.unpack(_ECHO, body[at + 3 : at + _ECHO_BYTES])
                 if echo[0] & ASKING:
                     schedule.hold(LONGEST_WINDOW_MS if echo[0] & URGENT else WINDOW_MS)

@@ -16,6 +16,8 @@ class Board:
 
     def __init__(self) -> None:
         self.open = open
+        # Collect early. Otherwise lasting objects land all over the heap, and leave no gap for a report.
+        self.gc.threshold(8192)
 
     def log(self, text: str) -> None:
         print("motewatch:", text)

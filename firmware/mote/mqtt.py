@@ -33,11 +33,15 @@ def _field(text: str) -> bytes:
     return struct.pack(">H", len(data)) + data
 
 
-def _packet(first_byte: int, body: bytes) -> bytes:
-    length = len(body)  # Never 16 kB, so two length bytes do.
-    return (
-        bytes((first_byte, length) if length < 128 else (first_byte, length & 127 | 128, length >> 7)) + body
-    )
+def _size(pieces: "list | tuple") -> int:
+    return sum([len(piece) for piece in pieces])
+
+
+def _packet(first_byte: int, head: bytes, pieces: tuple) -> tuple:
+    # A long packet stays in pieces: a used heap may have no gap for the whole.
+    length = len(head) + _size(pieces)  # Never 16 kB, so two length bytes do.
+    fixed = (first_byte, length) if length < 128 else (first_byte, length & 127 | 128, length >> 7)
+    return (bytes(fixed) + head + pieces[0],) + pieces[1:]
 
 
 class Mqtt:
@@ -63,24 +67,24 @@ class Mqtt:
         self.connected = False
         self.due_ms = 0
 
-    def publish(self, name: str, payload: bytes) -> bool:
+    def publish(self, name: str, *pieces: bytes) -> bool:
         # False: no connection or no room, so the caller keeps the message.
         waiting = self._unacked
         if not self.connected or len(waiting) >= _MAX_UNACKED:
             return False
-        if waiting and len(payload) + sum([len(packet) for _, packet in waiting]) > _MAX_UNACKED_BYTES:
+        if waiting and _size(pieces) + sum([_size(packet) for _, packet in waiting]) > _MAX_UNACKED_BYTES:
             return False
-        self._request(0x32, _field(self._topic + name), payload)
+        self._request(0x32, _field(self._topic + name), *pieces)
         return True
 
-    def _request(self, first_byte: int, head: bytes, tail: bytes) -> None:
+    def _request(self, first_byte: int, head: bytes, *pieces: bytes) -> None:
         self._packet_id = self._packet_id % 0xFFFF + 1
-        packet = _packet(first_byte, head + struct.pack(">H", self._packet_id) + tail)
+        packet = _packet(first_byte, head + struct.pack(">H", self._packet_id), pieces)
         self._unacked.append((self._packet_id, packet))
         self._send(packet)
 
-    def _send(self, packet: bytes) -> None:
-        self._outgoing += packet
+    def _send(self, packet: tuple) -> None:
+        self._outgoing.extend(packet)
         self._answer_by_ms = self._answer_by_ms or self._clock.now_ms + _ANSWER_MS
         self.due_ms = 0
 
@@ -97,7 +101,7 @@ class Mqtt:
                 raise OSError("no answer")
             if self.connected and now_ms >= self._ping_at_ms:
                 self._ping_at_ms = now_ms + _PING_MS
-                self._send(b"\xc0\0")
+                self._send((b"\xc0\0",))
             self._write()
             self.due_ms = self._answer_by_ms or self._ping_at_ms
         except (OSError, MemoryError, IndexError) as error:
@@ -109,7 +113,8 @@ class Mqtt:
         if not self._address or self._retry_ms == _LONGEST_RETRY_MS:
             self._address = sockets.getaddrinfo(settings["broker_host"], settings["broker_port"])[0][-1]
             self._clock.update()
-        self._incoming = self._outgoing = b""
+        self._incoming = b""
+        self._outgoing: list = []  # Pieces of packets.
         self._skip_bytes = self._answer_by_ms = 0
         self._has_sent = False
         self._socket = sockets.socket()
@@ -126,7 +131,7 @@ class Mqtt:
             if settings[name]:
                 flags |= bit
                 fields += _field(settings[name])
-        self._send(_packet(0x10, b"\0\4MQTT\4" + bytes((flags, 0, _KEEPALIVE_S)) + fields))
+        self._send(_packet(0x10, b"\0\4MQTT\4" + bytes((flags, 0, _KEEPALIVE_S)), (fields,)))
 
     def close(self, reason: str) -> None:
         if self._socket:
@@ -136,7 +141,7 @@ class Mqtt:
             except (OSError, KeyError):
                 pass
         self._socket, self.connected = None, False
-        self._incoming = self._outgoing = b""
+        self._incoming, self._outgoing = b"", []
         wait_ms = self._retry_ms + self._clock.jitter_ms(self._retry_ms // 2)
         self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
         self.due_ms = self._clock.update() + wait_ms
@@ -146,12 +151,18 @@ class Mqtt:
         self._board.gc.collect()
 
     def _write(self) -> None:
-        if self._socket and self._outgoing:
+        pieces = self._outgoing
+        if self._socket and pieces:
             try:
-                self._outgoing = self._outgoing[self._socket.send(self._outgoing) or 0 :]
-                self._has_sent = True
+                while pieces:
+                    sent = self._socket.send(pieces[0]) or 0
+                    self._has_sent = True
+                    if sent < len(pieces[0]):
+                        pieces[0] = pieces[0][sent:]
+                        break
+                    pieces.pop(0)
             except OSError as error:
-                if error.args[0] not in _NOT_YET or len(self._outgoing) > 2 * _MAX_UNACKED_BYTES:
+                if error.args[0] not in _NOT_YET or len(pieces) > 8 * _MAX_UNACKED:
                     raise
             self._poller.modify(self._socket, _READ | _WRITE if self._outgoing else _READ)
 
@@ -193,7 +204,7 @@ class Mqtt:
             end = 2 + (body[0] << 8 | body[1])
             name = body[2:end].split(b"/")[-1]
             if first_byte & 6:
-                self._outgoing += bytes((0x40, 2, body[end], body[end + 1]))
+                self._outgoing.append(bytes((0x40, 2, body[end], body[end + 1])))
                 end += 2
             self._deliver(name, body[end:] if is_whole and len(body) - end <= MAX_MESSAGE_BYTES else None)
         elif kind == 2 and not self.connected:
@@ -218,9 +229,10 @@ class Mqtt:
         self.connected = True
         self._answer_by_ms, self._ping_at_ms = 0, self._clock.now_ms + _PING_MS
         self._board.log("broker connected")
-        earlier = [entry for entry in self._unacked if entry[1][0] == 0x32]
+        earlier = [entry for entry in self._unacked if entry[1][0][0] == 0x32]
         self._unacked = []
-        topics = [_field(self._topic + name) + b"\1" for name in ("assignment", "ack", "down")]
+        # At QoS 0: with a clean session QoS 1 gains a subscriber nothing, and costs the broker dearly.
+        topics = [_field(self._topic + name) + b"\0" for name in ("assignment", "ack", "down")]
         self._request(0x82, b"", b"".join(topics))
         self._request(0x33, _field(self._topic + "status"), b"online")
         for entry in earlier:

@@ -31,22 +31,27 @@ _EXPIRY_PERIODS = const(8)
 
 
 class Neighbor:
+    # An attribute takes heap once it is set, and the 18th takes a lot. These stay unset for most neighbours,
+    # so they are written only when they change.
+    excused = 0  # Periods of silence that will not count.
+    penalty = unicast_at_ms = 0
+    is_child = False
+    reachable = True
+    hop_id = -1
+    forged = replayed = 0  # In this period.
+    attack = (0, 0, 0)  # Bits, frames, periods left to show it.
+
     def __init__(self) -> None:
-        self.boot = self.seq = self.heard_at_ms = 0
+        self.boot = self.seq = 0
         self.period: int | None = None  # Its last beacon's period and index; None: count no gap.
         self.index = 0
         self.expected = self.heard = 0  # Running counts, modulo 256.
         self.samples = self.rssi = 0
         self.pdr = 0.0
         self.quiet = 0  # Whole periods without a frame; -1 once it was heard in this one.
-        self.excused = 0  # Periods of silence that will not count.
-        self.flags = 0
+        self.flags = self.hops = 0
         self.cost = NO_ROUTE
-        self.hops = self.penalty = 0
-        self.is_child = self.reachable = False
-        self.hop_id = -1
-        self.forged = self.replayed = self.load = 0  # This period; load is in 16ths of a frame.
-        self.attack = (0, 0, 0)  # Bits, frames, periods left to show it.
+        self.load = 0  # In this period, in 16ths of a frame.
         # What it last said about us: flags, expected, heard, rssi, quiet, usual ratio of 255, attack frames.
         self.echo: tuple | None = None
         self.watch: LinkWatch | None = None
@@ -84,10 +89,11 @@ class Neighbor:
         if bits:
             count = frames if bits & 4 else max(self.forged, self.replayed)
             self.attack = (bits | self.attack[0], count, _ATTACK_PERIODS)
+            self.forged = self.replayed = 0
         elif self.attack[0]:
             bits, count, periods = self.attack
             self.attack = (bits, count, periods - 1) if periods else (0, 0, 0)
-        self.forged = self.replayed = self.load = 0
+        self.load = 0
 
 
 class Neighbors:
@@ -123,13 +129,18 @@ class Neighbors:
         elif boot > neighbor.boot or (boot == neighbor.boot and seq > neighbor.seq):
             if boot != neighbor.boot:
                 neighbor.period = neighbor.echo = None
-                neighbor.hop_id = -1
-            neighbor.boot, neighbor.seq, neighbor.rssi, neighbor.heard_at_ms = boot, seq, rssi, now_ms
-            neighbor.quiet = -1
-            neighbor.reachable = True
+                if neighbor.hop_id >= 0:
+                    neighbor.hop_id = -1
+            neighbor.boot, neighbor.seq, neighbor.rssi, neighbor.quiet = boot, seq, rssi, -1
+            if kind >= 3:
+                neighbor.unicast_at_ms = now_ms
+            if not neighbor.reachable:
+                neighbor.reachable = True
             neighbor.load += 16 if kind == 1 else 1  # Relaying is many frames by nature.
             return neighbor
-        elif (boot, seq) != (neighbor.boot, neighbor.seq) or kind < 3 or now_ms - neighbor.heard_at_ms > 100:
+        elif (
+            (boot, seq) != (neighbor.boot, neighbor.seq) or kind < 3 or now_ms - neighbor.unicast_at_ms > 100
+        ):
             neighbor.replayed += 1  # But the radio itself may repeat a unicast frame at once.
         neighbor.load += 16
         return None
@@ -184,7 +195,8 @@ class Neighbors:
         self.steady = 0 if self.deaf or self.isolated > 1 else min(self.steady + 1, 255)
         for mac, neighbor in everyone:
             neighbor.close_attack_counts()
-            neighbor.penalty >>= 1
+            if neighbor.penalty:
+                neighbor.penalty >>= 1
             if self.deaf or recovered or self.isolated > 1 or (dozed and neighbor.flags & DOZING):
                 neighbor.period = None
             if neighbor.quiet < 0 or recovered:

@@ -13,7 +13,7 @@ from mote.neighbors import DOZING, LEARNING, NO_ROUTE, ROAMING, Neighbors
 from mote.radio import BEACON, HELLO, Radio
 from mote.relay import Relay
 from mote.router import Router
-from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous, Rounds
+from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
 from mote.search import Search
 from mote.sensor import Sensor
 from mote.uplink import TIME_MARK, Uplink
@@ -43,6 +43,8 @@ class Mote:
         self.id = hexlify(radio.mac).decode()
         poller.register(radio.espnow, board.select.POLLIN)
         if settings["power"] == "battery":
+            from mote.rounds import Rounds
+
             schedule: Continuous = Rounds(clock, int(settings["round_s"] * 1000))
         else:
             schedule = Continuous(clock, int(settings["beacon_s"] * 1000))

@@ -16,7 +16,7 @@ DOWN = const(4)
 ACK = const(5)
 BROADCAST = b"\xff\xff\xff\xff\xff\xff"
 
-_RX_BUFFER_BYTES = const(5120)
+_RX_BUFFER_BYTES = const(4096)
 _MAX_UNICAST_PEERS = const(16)
 # The driver keeps some 80 bytes for each sender it ever saw, and frees none.
 _MAX_SENDERS = const(120)

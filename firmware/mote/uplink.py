@@ -25,6 +25,7 @@ _RELAY_AFTER_MS = const(30_000)
 _JOIN_POLL_MS = const(200)
 _IDLE_POLL_MS = const(4_000)
 _MAX_WAITING_REPORTS = const(4)
+_NEIGHBORS_PER_PIECE = const(6)
 
 
 class Uplink:
@@ -104,11 +105,11 @@ class Uplink:
                 self._times_asked += 1
         return schedule.syncs > 0 or self._times_asked > 3
 
-    def _send(self, kind: int, payload: bytes) -> bool:
+    def _send(self, kind: int, *pieces: bytes) -> bool:
         mote = self._mote
         if mote.mqtt and mote.mqtt.connected:
-            return mote.mqtt.publish(_NAMES[kind], payload)
-        if not mote.relay.originate(mote.envelopes.seal(kind, payload)):
+            return mote.mqtt.publish(_NAMES[kind], *pieces)
+        if not mote.relay.originate(mote.envelopes.seal(kind, pieces[0])):
             return False
         mote.envelopes.seq += 1
         return True
@@ -141,12 +142,12 @@ class Uplink:
             self._report_at_ms = now_ms + (2 * interval_ms if in_rounds and not is_direct else interval_ms)
             mote.report_seq += 1
             has_way = mote.router.cost < OFFLINE_COST or len(mote.relay.up.queue) < _MAX_WAITING_REPORTS
-            if has_way and not self._send(REPORT, self._encode_report(is_direct, interval_ms)) and is_direct:
+            if has_way and not self._send(REPORT, *self._encode_report(is_direct, interval_ms)) and is_direct:
                 mote.report_seq -= 1
                 self._report_at_ms = now_ms + _JOIN_POLL_MS
         self.due_ms = min(self.due_ms, self._report_at_ms)
 
-    def _encode_report(self, is_direct: bool, interval_ms: int) -> bytes:
+    def _encode_report(self, is_direct: bool, interval_ms: int) -> list:
         mote = self._mote
         millivolts, percent = self._battery.read()
         parent, neighbors = mote.router.parent, mote.neighbors.listing()
@@ -168,7 +169,13 @@ class Uplink:
             "lost": mote.alerts.dropped + mote.sensor.dropped + mote.relay.dropped,
         }
         if not is_direct:
-            return pack_report(report, neighbors)
-        # Joined as text: a dict for each neighbour would take several times the memory.
-        rows = ['{"id":"%s","pdr":%.2f,"rssi":%d}' % (hexlify(m).decode(), p, r) for p, m, r in neighbors]
-        return ('%s,"neighbors":[%s]}' % (json.dumps(report)[:-1], ",".join(rows))).encode()
+            return [pack_report(report, neighbors)]
+        # As text, in pieces: a dict for each neighbour would take several times the memory.
+        pieces = [json.dumps(report)[:-1] + ',"neighbors":[']
+        for at, (pdr, mac, rssi) in enumerate(neighbors):
+            if not at % _NEIGHBORS_PER_PIECE:
+                pieces.append("")
+            row = '{"id":"%s","pdr":%.2f,"rssi":%d}' % (hexlify(mac).decode(), pdr, rssi)
+            pieces[-1] += "," + row if at else row
+        pieces[-1] += "]}"
+        return [piece.encode() for piece in pieces]

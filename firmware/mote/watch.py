@@ -1,4 +1,5 @@
 # What a monitor concludes about each assigned link, in both directions.
+from array import array
 from binascii import hexlify, unhexlify
 from math import log
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _LOSS_SHARE = 0.62
 _LOSS_DOUBT = 0.45
 _LOSS_STRONG_DOUBT = 2.2
-_LOSS_ALERT = 11.0
+_LOSS_ALERT = 10.0
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
@@ -27,19 +28,33 @@ _DEAF_PERIODS = const(3)
 _KINDS = ("forged", "replay", "flood", "silence", "loss", "rssi")
 
 
+# A direction's figures, by their place in one array. As attributes they take five times the heap.
+_OPEN = const(0)  # One bit for each of _KINDS.
+_EXPECTED = const(1)  # The running counts last seen; negative: none.
+_HEARD = const(2)
+_USUAL = const(3)
+_RECENT = const(4)
+_SCORE = const(5)
+_LOSSY = const(6)
+_RSSI_USUAL = const(7)
+_RSSI_RECENT = const(8)
+_RSSI_NOISE = const(9)
+_RSSI_SAMPLES = const(10)
+_SHIFTED = const(11)
+_FIGURES = const(12)
+
+
 class Direction:
-    def __init__(self, peer: str, name: str, alerts: "Alerts") -> None:
-        self._peer, self._name, self._alerts = peer, name, alerts
-        self._open = 0  # One bit for each of _KINDS.
-        self._counts: tuple | None = None
-        self._usual = self._score = self._recent = 0.0
-        self._rssi_usual = self._rssi_recent = self._rssi_noise = 0.0
-        self._rssi_samples = self._shifted = self._lossy = 0
+    # Made for one judgement and dropped. What lasts is in the LinkWatch.
+    def __init__(self, watch: "LinkWatch", name: str, alerts: "Alerts") -> None:
+        self._mac, self._name, self._alerts = watch.mac, name, alerts
+        self._figures = watch.inbound if name == "in" else watch.outbound
 
     def _set(self, kind: int, wrong: bool, expected: float, observed: float) -> None:
-        if wrong != bool(self._open >> kind & 1):
-            self._open ^= 1 << kind
-            self._alerts.add(_KINDS[kind], wrong, self._peer, self._name, expected, observed)
+        bits = int(self._figures[_OPEN])
+        if wrong != bool(bits >> kind & 1):
+            self._figures[_OPEN] = bits ^ 1 << kind
+            self._alerts.add(_KINDS[kind], wrong, hexlify(self._mac).decode(), self._name, expected, observed)
 
     def judge_attack(self, bits: int, frames: int) -> None:
         for kind in range(3):
@@ -54,62 +69,72 @@ class Direction:
 
     def skip(self) -> None:
         # The next counts only set a starting point.
-        self._counts = None
+        self._figures[_EXPECTED] = -1
 
     def judge_quality(self, expected: int, heard: int, rssi: int, usual: float) -> int:
         # Takes running counts; returns the probes that the next period is worth.
-        before, self._counts = self._counts, (expected, heard)
-        if before:
-            sent, arrived = (expected - before[0]) & 255, (heard - before[1]) & 255
-            if 0 < arrived <= sent:
-                self._judge_loss(sent, arrived / sent, usual)
-                self._judge_rssi(rssi)
-        if self._lossy:
+        figures = self._figures
+        sent, arrived = (expected - int(figures[_EXPECTED])) & 255, (heard - int(figures[_HEARD])) & 255
+        if figures[_EXPECTED] >= 0 and 0 < arrived <= sent:
+            self._judge_loss(sent, arrived / sent, usual)
+            self._judge_rssi(rssi)
+        figures[_EXPECTED], figures[_HEARD] = expected, heard
+        if figures[_LOSSY]:
             return 0
-        return MANY_PROBES if self._score > _LOSS_STRONG_DOUBT else FEW_PROBES * (self._score > _LOSS_DOUBT)
+        return (
+            MANY_PROBES
+            if figures[_SCORE] > _LOSS_STRONG_DOUBT
+            else FEW_PROBES * (figures[_SCORE] > _LOSS_DOUBT)
+        )
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
-        if self._lossy > _SETTLE_PERIODS:
-            self._usual = self._score = 0.0
-        if not self._score:
+        figures = self._figures
+        if figures[_LOSSY] > _SETTLE_PERIODS:
+            figures[_USUAL] = figures[_SCORE] = 0.0
+        if not figures[_SCORE]:
             # The standard sinks only slowly, or a lucky period would let it follow the fault.
-            self._usual, self._recent = min(max(usual, self._usual - 0.002), 0.92), ratio
-        usual = self._usual
+            figures[_USUAL], figures[_RECENT] = min(max(usual, figures[_USUAL] - 0.002), 0.92), ratio
+        usual = figures[_USUAL]
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
         evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
-        self._score = min(_LOSS_ALERT, max(0, self._score + evidence))
-        self._recent += (ratio - self._recent) / 3
-        if self._score >= _LOSS_ALERT or (self._lossy and self._score):
-            self._lossy += 1
+        figures[_SCORE] = min(_LOSS_ALERT, max(0, figures[_SCORE] + evidence))
+        figures[_RECENT] += (ratio - figures[_RECENT]) / 3
+        if figures[_SCORE] >= _LOSS_ALERT or (figures[_LOSSY] and figures[_SCORE]):
+            figures[_LOSSY] += 1
         else:
-            self._lossy = 0
-        self._set(4, self._lossy > 0, round(usual, 2), round(self._recent, 2))
+            figures[_LOSSY] = 0
+        self._set(4, figures[_LOSSY] > 0, round(usual, 2), round(figures[_RECENT], 2))
 
     def _judge_rssi(self, rssi: int) -> None:
-        if not self._rssi_samples or self._shifted > _SETTLE_PERIODS:
-            self._rssi_usual = self._rssi_recent = rssi
-            self._rssi_samples = 0
-        self._rssi_recent += (rssi - self._rssi_recent) / 3
-        limit_db = max(_RSSI_SHIFT_DB, 2.5 * self._rssi_noise)
-        shift_db = abs(self._rssi_recent - self._rssi_usual)
+        figures = self._figures
+        if not figures[_RSSI_SAMPLES] or figures[_SHIFTED] > _SETTLE_PERIODS:
+            figures[_RSSI_USUAL] = figures[_RSSI_RECENT] = rssi
+            figures[_RSSI_SAMPLES] = 0
+        figures[_RSSI_RECENT] += (rssi - figures[_RSSI_RECENT]) / 3
+        limit_db = max(_RSSI_SHIFT_DB, 2.5 * figures[_RSSI_NOISE])
+        shift_db = abs(figures[_RSSI_RECENT] - figures[_RSSI_USUAL])
         # An open alert clears only well inside the limit, or it would flap.
-        if self._rssi_samples >= 8 and shift_db > (
-            limit_db / 2 if self._shifted >= _RSSI_PERIODS else limit_db
+        if figures[_RSSI_SAMPLES] >= 8 and shift_db > (
+            limit_db / 2 if figures[_SHIFTED] >= _RSSI_PERIODS else limit_db
         ):
-            self._shifted += 1
+            figures[_SHIFTED] += 1
         else:
-            self._shifted = 0
-            self._rssi_samples = min(self._rssi_samples + 1, 128)
-            self._rssi_noise += (abs(rssi - self._rssi_usual) - self._rssi_noise) / self._rssi_samples
-            self._rssi_usual += (rssi - self._rssi_usual) / self._rssi_samples
-        self._set(5, self._shifted >= _RSSI_PERIODS, round(self._rssi_usual), round(self._rssi_recent))
+            figures[_SHIFTED] = 0
+            figures[_RSSI_SAMPLES] = min(figures[_RSSI_SAMPLES] + 1, 128)
+            figures[_RSSI_NOISE] += (abs(rssi - figures[_RSSI_USUAL]) - figures[_RSSI_NOISE]) / figures[
+                _RSSI_SAMPLES
+            ]
+            figures[_RSSI_USUAL] += (rssi - figures[_RSSI_USUAL]) / figures[_RSSI_SAMPLES]
+        self._set(
+            5, figures[_SHIFTED] >= _RSSI_PERIODS, round(figures[_RSSI_USUAL]), round(figures[_RSSI_RECENT])
+        )
 
 
 class LinkWatch:
-    def __init__(self, mac: bytes, alerts: "Alerts") -> None:
-        peer = hexlify(mac).decode()
-        self.inbound = Direction(peer, "in", alerts)
-        self.outbound = Direction(peer, "out", alerts)
+    def __init__(self, mac: bytes) -> None:
+        self.mac = mac
+        self.inbound = array("f", [-(at == _EXPECTED) for at in range(_FIGURES)])
+        self.outbound = self.inbound[:]
         self.probes = 0
 
 
@@ -133,12 +158,12 @@ class Watcher:
         for mac in macs:
             admitted = self._neighbors.admit(mac, True) if len(mac) == 6 else None
             if admitted and not admitted.watch:
-                admitted.watch = LinkWatch(mac, self._alerts)
+                admitted.watch = LinkWatch(mac)
 
     def on_echo(self, neighbor: "Neighbor") -> None:
         if neighbor.watch and neighbor.echo:
             flags, _, _, _, quiet, _, frames = neighbor.echo
-            outbound = neighbor.watch.outbound
+            outbound = Direction(neighbor.watch, "out", self._alerts)
             outbound.judge_attack(flags, frames)
             # Periods in which we were off the air ourselves are not the link's fault.
             if quiet <= 0 or self._neighbors.steady:
@@ -153,7 +178,7 @@ class Watcher:
 
     def _judge_silence(self, neighbor: "Neighbor", watch: LinkWatch) -> None:
         neighbors = self._neighbors
-        watch.inbound.judge_silence(
+        Direction(watch, "in", self._alerts).judge_silence(
             neighbors.silence(neighbor), neighbors.silence_limit(neighbor), self._period_s
         )
 
@@ -168,20 +193,19 @@ class Watcher:
                 self._judge(neighbor, neighbor.watch)
 
     def _judge(self, neighbor: "Neighbor", watch: LinkWatch) -> None:
-        neighbors, inbound, echo = self._neighbors, watch.inbound, neighbor.echo
+        neighbors, echo = self._neighbors, neighbor.echo
+        inbound, outbound = Direction(watch, "in", self._alerts), Direction(watch, "out", self._alerts)
         inbound.judge_attack(neighbor.attack[0], neighbor.attack[1])
         watch.probes = 0
         if not neighbors.steady:
             inbound.skip()
-            watch.outbound.skip()
+            outbound.skip()
             return
         watch.probes = inbound.judge_quality(
             neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual()
         )
         self._judge_silence(neighbor, watch)
         if echo:
-            watch.probes = max(
-                watch.probes, watch.outbound.judge_quality(echo[1], echo[2], echo[3], echo[5] / 255)
-            )
+            watch.probes = max(watch.probes, outbound.judge_quality(echo[1], echo[2], echo[3], echo[5] / 255))
         else:
-            watch.outbound.skip()
+            outbound.skip()
