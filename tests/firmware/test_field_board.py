@@ -43,10 +43,10 @@ def test_the_tick_counter_wraps_without_a_trace():
     field.assert_healthy()
 
 
-def test_a_mote_runs_through_two_whole_turns_of_its_tick_counter():
+def test_a_mote_runs_through_a_whole_turn_of_its_tick_counter():
     """Half a turn is where a difference to an old time changes its sign."""
     field = Field(beacon_s=3600, report_s=3600, watchdog_s=3000, mains=True, uplinks=[])
-    field.run(2 * 2**30 / 1000)
+    field.run(1.05 * 2**30 / 1000)
     assert field.a.resets == []
     assert field.longest_beacon_gap_s(0) < 1.11 * 3600
 

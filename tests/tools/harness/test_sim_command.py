@@ -39,7 +39,7 @@ def test_both_power_modes_on_virtual_time():
 def test_the_manuals_scenario_shows_its_alerts_in_the_summary(tmp_path):
     manual = (ROOT / "docs" / "simulation.md").read_text()
     (tmp_path / "faults.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])
-    text = sim("--hours", 0.3, "--planning", "gr", "--scenario", tmp_path / "faults.toml")
+    text = sim("--motes", 10, "--hours", 0.2, "--planning", "gr", "--scenario", tmp_path / "faults.toml")
     assert "1 mote_offline" in text and "1 link_replay" in text
 
 
