@@ -145,7 +145,8 @@ class Diagnosis:
 
     def _note(self, finding: Finding) -> None:
         subject = pair_of(finding.mote, finding.peer) if finding.peer else (finding.mote, "")
-        facts = replace(describe(finding, self._roster.title_of), severity="info")
+        facts = describe(finding, self._roster.title_of)
+        facts = replace(facts, severity="info", text=f"{facts.text} (Brief, or part of another alert.)")
         self._book.note((alert_kind_of(finding.kind), *subject), facts, finding.raised_at)
 
     def _review_mote(self, mote_id: str) -> None:
@@ -218,7 +219,8 @@ class Diagnosis:
     def _is_shown_isolated(self, mote: Mote) -> bool:
         """Whether the mote is known to be alive, and it is not just that its neighbours have died."""
         links = self._network.links_of(mote.id).values()
-        if mote.state != "online" or self._findings.is_awaited(mote.id):
+        just_started = self._context.now_s < mote.warm_from_s
+        if mote.state != "online" or just_started or self._findings.is_awaited(mote.id):
             return False
         if any(link.state == "failing" and link.noticed_by != mote.id for link in links):
             return False

@@ -39,7 +39,7 @@ class PlanningSettings(_Section):
         default=0.1, ge=0, description="What a changed role must save, as a share of a typical mote's weight."
     )
     min_gain: float = Field(
-        default=0.01,
+        default=0.02,
         ge=0,
         description="Share of its weight that a new plan must save if no battery has moved.",
     )

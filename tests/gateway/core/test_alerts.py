@@ -154,6 +154,15 @@ def test_a_live_mote_that_loses_every_link_is_one_alert(says_deaf):
     assert site.run(300).open_kinds == ["link_failing"]
 
 
+def test_a_mote_that_has_just_come_back_is_not_called_isolated():
+    site = VirtualSite.formed(nx.complete_graph("abcde"))
+    site.set_link("a", "b", 0)
+    site.set_link("a", "c", 0)
+    site.run(100).kill("a")
+    site.run(200).clear_logs().revive("a")
+    assert site.run(200).events == [("clear", "mote_offline", "a", None)]
+
+
 def test_the_only_neighbour_of_a_dead_mote_is_not_called_deaf():
     site = VirtualSite.formed(links("a-b b-c c-d d-b"), alerts={"settle_s": 10_000})
     site.kill("b")
