@@ -13,12 +13,17 @@ def _show(passed: object, name: str, detail: object = "") -> bool:
     return bool(passed)
 
 
+def _heard(mote: Mote) -> int:
+    # The table also holds assigned neighbours that have sent nothing yet.
+    return len([neighbor for neighbor in mote.neighbors.table.values() if neighbor.seq])
+
+
 def _let_run(board: Board, loaded: dict, boot: int) -> Mote:
     poller = board.select.poll()
     mote = Mote(board, loaded, boot, poller)
     period_ms = mote.schedule.period_ms
     while (now_ms := mote.clock.now_ms) < 15_000 + 5 * period_ms:
-        if mote.assignment.epoch and (mote.neighbors.table or now_ms > 3 * period_ms):
+        if mote.assignment.epoch and (_heard(mote) or now_ms > 3 * period_ms):
             break
         poller.poll(max(1, min(mote.step(), 200)))
     return mote
@@ -29,6 +34,7 @@ def run() -> None:
     loaded = settings.load(board)
     boots = Boots(board)
     boots.count(loaded["boot_floor"])
+    boots.remember(False)  # Or the next start would use this boot number again, like a replay.
     millivolts, percent = Battery(board, loaded).read()
     mote = _let_run(board, loaded, boots.boot)
     results = [
@@ -49,5 +55,5 @@ def run() -> None:
     results.append(_show(mote.assignment.epoch, "gateway", "epoch %d" % mote.assignment.epoch))
     board.gc.collect()
     results.append(_show(board.gc.mem_free() > 12_000, "memory", "%d bytes free" % board.gc.mem_free()))
-    print("heard %d motes on channel %d" % (len(mote.neighbors.table), mote.radio.channel))
+    print("heard %d motes on channel %d" % (_heard(mote), mote.radio.channel))
     print("selftest", "passed" if all(results) else "failed")

@@ -1,11 +1,10 @@
 """The firmware's size in flash and on the heap, by the real compiler and interpreter."""
 
-import json
-import subprocess
-from pathlib import Path
+import pytest
 
 from motewatch_tools.flashing.payload import compile_module, firmware_files
-from tests.support import ROOT, program
+from tests.firmware.micropython.day_world import live_a_day
+from tests.support import ROOT
 
 
 def test_all_firmware_compiles_to_at_most_40_kb():
@@ -19,26 +18,19 @@ def test_all_firmware_compiles_to_at_most_40_kb():
     assert sum(sizes.values()) <= 40_000, sizes
 
 
+@pytest.mark.timeout(1800)
 def test_a_monitor_of_15_links_among_32_neighbors_lives_a_day_in_128_kb_with_flat_memory(tmp_path):
-    world = compile_module("day.py", Path(__file__).with_name("day.py").read_bytes())
-    (tmp_path / "mote").mkdir()
-    for path, content in {**firmware_files(), "day.mpy": world}.items():
-        (tmp_path / path).write_bytes(content)
+    gateway, exit_code, errors = live_a_day(tmp_path, firmware_files(), "128k")
 
-    command = [program("micropython"), "-X", "heapsize=128k", "-c", "import day; day.live_a_day()"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-
-    assert result.returncode == 0, result.stdout + result.stderr
-    hours = [json.loads(line) for line in result.stdout.splitlines()]
-    heap_bytes, published = [hour["heap_bytes"] for hour in hours], hours[-1]["published"]
+    assert exit_code == 0, errors
+    heap_bytes, published = [int(line) for line in errors.split()], gateway.published
     print(heap_bytes, published)
-    assert len(hours) == 24
-    assert all(hour["links"] == 15 and hour["published"]["neighbors"] == 32 for hour in hours)
+    assert len(heap_bytes) == gateway.last_report["epoch"] == 24
+    assert len(gateway.last_report["neighbors"]) == 32
     # The broker is away for two of the 24 hours.
     assert published["report"] >= 21 * 120 and published["data"] >= 21 * 60
-    assert (
-        min(published[f"{kind} {state}"] for kind in ("silence", "forged") for state in ("open", "clear"))
-        >= 24
-    )
-    # The least of six hours leaves out a packet that is in flight. One block leaked an hour would show.
+    assert published["status"] == 1 + 8, "a connection was dropped, perhaps for want of memory"
+    for kind in ("silence in", "silence out", "forged in"):
+        assert published[f"{kind} open"] >= 24 and published[f"{kind} clear"] >= 24
+    # The least of six hours leaves out packets in flight. One 32-byte block leaked an hour would show.
     assert min(heap_bytes[-6:]) - min(heap_bytes[3:9]) < 15 * 32

@@ -68,7 +68,7 @@ def test_a_flashed_board_boots_and_reports_to_a_gateway_that_was_already_running
         assert settings[secret] not in output + errors
 
     assert run("revoke", "Shed")[:2] == (0, f"Revoked {board.id}\n")
-    board.wait_for_log("broker refused")
+    board.wait_for_log("wrong broker password or login")
 
 
 def test_flashing_a_running_mote_again_copies_little_and_keeps_its_login_and_app(bench, run, tmp_path):

@@ -1,0 +1,154 @@
+"""What a monitor meets in a day: 32 neighbours, 15 links that change each hour, and trouble."""
+
+import hmac
+import json
+import random
+import struct
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+from motewatch_tools.flashing.payload import compile_module
+from tests.support import program
+
+HOUR_MS, BEACON_MS = 3_600_000, 10_000
+NEIGHBORS, LINKS = 32, 15
+OFFLINE_COST = 2000
+OWN_MAC = bytes.fromhex("246f28ffff01")
+KEY = bytes(range(32))
+TOPIC = f"motewatch/motes/{OWN_MAC.hex()}/"
+SETTINGS = {
+    "v": 1,
+    "wifi_ssid": "Orchard",
+    "broker_host": "192.0.2.1",
+    "username": OWN_MAC.hex(),
+    "password": "p" * 32,
+    "client_id": "c" * 22,
+    "network_key": KEY.hex(),
+    "key": KEY.hex(),
+    "battery_pin": 35,
+}
+
+
+def mac_of(index):
+    return bytes.fromhex("246f280000") + bytes([index])
+
+
+def is_outage(now_ms):
+    """The broker is away for a quarter of every third hour."""
+    return 30 <= now_ms // 60_000 % 180 < 45
+
+
+def beacon(mac, period, unheard_periods):
+    """A signed beacon, with echoes for seven other motes and then the monitor."""
+    # These neighbours do not relay, so they offer no route until the monitor has its broker back.
+    is_offline = is_outage(period * BEACON_MS) or is_outage(period * BEACON_MS - 60_000)
+    count, cost = period & 255, OFFLINE_COST * is_offline
+    head = struct.pack(">BBBBBHB3sI", count, 0, 1, 0, 6, cost, 0, bytes(3), 0)
+    echo = OWN_MAC[3:] + struct.pack(">BBBbBBB", 0, count, count, -61, unheard_periods, 240, 0)
+    frame = struct.pack(">BII", 1, 1, period + 1) + head + bytes(7 * len(echo)) + echo
+    return frame + hmac.digest(KEY, mac + b"\xff" * 6 + frame, "sha256")[:8]
+
+
+def frames():
+    """One frame in twenty is lost. Each hour one neighbour is off, one is forged, and one misses us."""
+    rng = random.Random(1)
+    for turn in range(NEIGHBORS * (24 * HOUR_MS // BEACON_MS + 1)):
+        period, index = divmod(turn, NEIGHBORS)
+        at_ms = turn * BEACON_MS // NEIGHBORS
+        minute = at_ms // 60_000 % 60
+        if rng.random() < 0.05 or (index == 1 and 20 <= minute < 25):
+            continue
+        frame = beacon(mac_of(index), period, 9 if index == 3 and minute == 50 else 0)
+        if index == 2 and minute == 40:
+            frame = frame[:-8] + bytes(8)
+        yield struct.pack(">I6sbB", at_ms, mac_of(index), -60 - rng.randrange(4), len(frame)) + frame
+
+
+class Gateway:
+    """Broker and gateway in one."""
+
+    def __init__(self):
+        self.published = Counter()
+        self.last_report = {}
+        self._unread, self._epoch = b"", 0
+
+    def answer(self, now_ms, data):
+        """The bytes that the mote gets back, or None for a broken connection."""
+        if is_outage(now_ms):
+            return None
+        if b"\4MQTT" in data[:10]:
+            self._unread, self._epoch = b"", 0
+        self._unread += data
+        reply = b""
+        while packet := self._take_packet():
+            reply += self._on_packet(now_ms // HOUR_MS, *packet)
+        return reply
+
+    def _take_packet(self):
+        data = self._unread
+        if len(data) < 2 or (data[1] > 127 and len(data) < 3):
+            return None
+        start, length = (2, data[1]) if data[1] < 128 else (3, data[1] - 128 + (data[2] << 7))
+        if len(data) < start + length:
+            return None
+        self._unread = data[start + length :]
+        return data[0] >> 4, data[start : start + length]
+
+    def _on_packet(self, hour, kind, body):
+        if kind != 3:
+            return {1: b"\x20\2\0\0", 8: b"\x90\5" + body[:2] + b"\1\1\1", 12: b"\xd0\0"}.get(kind, b"")
+        end = 2 + body[1]
+        name = body[2:end].decode().removeprefix(TOPIC)
+        return b"\x40\2" + body[end : end + 2] + self._on_publish(hour, name, body[end + 2 :])
+
+    def _on_publish(self, hour, name, payload):
+        self.published[name] += 1
+        if name == "alert":
+            alert = json.loads(payload)
+            self.published[f"{alert['kind']} {alert['direction']} {alert['state']}"] += 1
+            return publish("ack", {"v": 1, "boot": alert["boot"], "seq": alert["seq"]})
+        if name == "report":
+            self.last_report = json.loads(payload)
+            if self._epoch != hour + 1:
+                self._epoch = hour + 1
+                changing = [5 + (hour + at) % (NEIGHBORS - 5) for at in range(LINKS - 5)]
+                links = [mac_of(index).hex() for index in [*range(5), *changing]]
+                return publish(
+                    "assignment", {"v": 1, "epoch": self._epoch, "role": "monitor", "links": links}
+                )
+        return b""
+
+
+def publish(name, message):
+    topic = (TOPIC + name).encode()
+    body = struct.pack(">H", len(topic)) + topic + b"\0\1" + json.dumps(message).encode()
+    length = [len(body)] if len(body) < 128 else [len(body) & 127 | 128, len(body) >> 7]
+    return b"\x32" + bytes(length) + body
+
+
+def live_a_day(folder, firmware, heap_size):
+    """Run `firmware` for a day. Returns the gateway, the exit code and what went to standard error."""
+    (folder / "mote").mkdir(exist_ok=True)
+    files = {
+        **firmware,
+        "day_board.mpy": compile_module(
+            "day_board.py", Path(__file__).with_name("day_board.py").read_bytes()
+        ),
+        "app.py": b"def read():\n    return {'celsius': 21.5}\n",
+        "motewatch.json": json.dumps(SETTINGS).encode(),
+        "frames": b"".join(frames()),
+    }
+    for path, content in files.items():
+        (folder / path).write_bytes(content)
+    command = [program("micropython"), "-X", f"heapsize={heap_size}", "-c", "import day_board"]
+    gateway, pipe = Gateway(), subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe) as mote:
+        while head := mote.stdout.read(6):
+            now_ms, length = struct.unpack(">IH", head)
+            reply = gateway.answer(now_ms, mote.stdout.read(length))
+            mote.stdin.write(struct.pack(">h", -1 if reply is None else len(reply)) + (reply or b""))
+            mote.stdin.flush()
+        errors = mote.stderr.read().decode()
+    (folder / "frames").unlink()
+    return gateway, mote.returncode, errors
