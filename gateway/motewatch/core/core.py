@@ -234,7 +234,7 @@ class Core:
             context.publish(*self._relay.tick(context.now_s))
         if context.now_s >= self._next_reroute_s:
             self._next_reroute_s = context.now_s + REROUTE_S
-            state.planning.check_required()
+            state.planning.review()
             if state.planning.plan is not None and context.broker_connected:
                 state.rollout.reroute(state.planning.plan.monitors)
         state.findings.tick()

@@ -44,6 +44,7 @@ class Planning:
         self._on_plan = on_plan
         self._planner: Planner = repair_with_gr
         self._made_at = context.wall_s
+        self._planned_version = -1
         self._repair_s = math.inf
         self._paused_until_s = -math.inf
         self._pins: dict[str, float] = {}
@@ -95,8 +96,8 @@ class Planning:
         """Keep a mote a monitor for a while, if it is one."""
         self._pins[mote_id] = self._context.now_s + duration_s
 
-    def check_required(self) -> None:
-        """Repair the plan if the relay has come to need a monitor that it lacks."""
+    def review(self) -> None:
+        """Repair the plan if the relay needs a monitor that it lacks, and search when pins have run out."""
         if (
             self.plan is not None
             and not self._relay.required(self._graph, self.plan.monitors) <= self.plan.monitors
@@ -154,7 +155,7 @@ class Planning:
         self._repair_s = math.inf
         # A repair takes time in proportion to the site, so a very large one gets them less often.
         self._paused_until_s = now_s + PAUSE_PER_LINK_S * (self._graph.number_of_edges() - FREE_LINKS)
-        self._network.refresh_weights()
+        self._reweigh()
         self._required = frozenset(
             self._relay.required(self._graph, self.plan.monitors if self.plan else set())
         )
@@ -165,8 +166,16 @@ class Planning:
         if plan is None:
             self._repair_s = now_s + RETRY_S
             return
+        if self.plan is not None and self._is_unchanged(self.plan, plan):
+            self._on_plan(self.plan)  # Routes may differ all the same.
+            return
         self.schedule.network_changed()
         self._adopt(_with_bound(plan, None), "first" if self.plan is None else "repair")
+
+    def _is_unchanged(self, before: Result, after: Result) -> bool:
+        if self._planned_version != self._network.version:
+            return False
+        return (before.monitors, before.assignment) == (after.monitors, after.assignment)
 
     def _solve(self, required: frozenset[str], start: Plan | Result | None) -> Result | None:
         """A verified plan, or None with the cause in `error`."""
@@ -238,6 +247,7 @@ class Planning:
         before = self.plan.monitors if self.plan else frozenset()
         roles_changed = sum(mote_id in self._graph for mote_id in before ^ plan.monitors)
         self.plan, self._made_at = plan, self._context.wall_s
+        self._planned_version = self._network.version
         self._context.counters.update(plans=1, role_changes=roles_changed)
         self._context.journal.mark("site", "plan", urgent=True)
         self._on_plan(plan)

@@ -18,6 +18,16 @@ def test_a_liar_cannot_invent_links_or_motes():
     assert "ghost" not in {end for link in site.view.links for end in (link.a, link.b)}
 
 
+def test_a_mote_that_keeps_changing_its_story_causes_no_plans_or_writes():
+    site = VirtualSite.formed(floor(20))
+    writes = site.core.counters["writes"]
+    for turn in range(50):
+        site.clients["m0"].extras = {"uplink": turn % 2 == 0}
+        site.report("m0")
+        site.run(2)
+    assert (site.plans, site.core.counters["writes"]) == ([], writes)
+
+
 def test_a_flood_is_counted_and_dropped_and_others_are_still_heard():
     site = VirtualSite.formed(links("a-b")).run(15)
     for _ in range(1000):
