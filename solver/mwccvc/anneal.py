@@ -11,7 +11,6 @@ import time
 
 import numpy as np
 
-from mwccvc.budgets import congested_core, room_budget
 from mwccvc.kernels.walk import NOISE, STATE, Walk, wander
 from mwccvc.problem import Mask, Problem
 from mwccvc.search import Search, Task
@@ -59,16 +58,14 @@ class Annealer:
         self.problem = problem = search.problem
         self.bench = Workbench(problem)
         self.run_sweeps = float(_FIRST_RUN_SWEEPS)
-        self._budget = room_budget(problem, congested_core(problem))
-        self._typical_use = float(self._budget.use.mean())
+        self._typical_use = float(self.bench.ledger.use.mean())
         self._scale = _typical_weight(problem)
         self._price = 0.0
         self._reach, self._assign = 0, False
         self._sweeps_per_s = self._settling_s = 0.0
         levels = _ROOM_LEVELS if self._typical_use else 1
         best = np.zeros((levels, problem.size), bool)
-        use = self._budget.use.astype(np.int64)
-        self._walk = Walk(problem.weight, use, np.zeros(1, STATE), NOISE, best, np.zeros(levels))
+        self._walk = Walk(problem.weight, np.zeros(1, STATE), NOISE, best, np.zeros(levels))
         self._state = self._walk.state[0]
         self._state["random"] = np.random.default_rng([search.seed, stream]).integers(2**63)
         self._state["toll"] = _TOLL * self._scale
@@ -117,7 +114,6 @@ class Annealer:
     def _start_from(self, leaves: Mask) -> None:
         self.bench.adopt(leaves)
         self._state["saved"] = self.problem.weigh(leaves)
-        self._state["room"] = self._budget.total.sum() - self._budget.use[leaves].sum()
         self._walk.best_saved[:] = -1.0
         self._walk.best[:] = leaves
         self.bench.revalue(self.problem.saving)
@@ -145,7 +141,7 @@ class Annealer:
         price = max(self._price + _PRICE_STEP * pressure * self._scale / self._typical_use, 0.0)
         if price or self._price:
             self._price = price
-            self.bench.revalue(self.problem.saving - price * self._budget.use)
+            self.bench.revalue(self.problem.saving - price * self.bench.ledger.use)
 
     def _settle(self) -> None:
         """Put the best valid plan of the run on the bench, and add the checks whose lack cost weight."""

@@ -13,7 +13,7 @@ class _Rows(dict[int, list[int]]):
     """The rows of a sparse matrix as lists, made when first asked for: most repairs touch few motes."""
 
     def __init__(self, start: Ints, entries: Ints) -> None:
-        self._start, self._entries = start, entries
+        self._start, self._entries = start.data, entries.data
 
     def __missing__(self, row: int) -> list[int]:
         self[row] = entries = self._entries[self._start[row] : self._start[row + 1]].tolist()

@@ -86,8 +86,7 @@ class Evolution:
         picks = self.random.integers(self.variant.top_candidates, size=self.problem.size, dtype=np.uint8)
         decode(self.bench.net, self.decoder, chromosome.theta, chromosome.keys, picks)
         monitors = self.bench.repair(self.decoder.leaf, self.variant.improving_passes)
-        self.search.offer(monitors)
-        return self.problem.weigh(monitors) + self.charge * int(np.count_nonzero(monitors))
+        return self.search.offer(monitors) + self.charge * int(np.count_nonzero(monitors))
 
     def random_chromosome(self) -> Chromosome:
         return Chromosome(

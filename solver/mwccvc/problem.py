@@ -127,7 +127,7 @@ class Problem:
         return np.diff(running[self.start])
 
     def weigh(self, monitors: Mask) -> float:
-        return float(self.weight[monitors].sum())
+        return float((self.weight * monitors).sum())
 
     def names(self, numbers: Ints) -> list[Mote]:
         return self.motes[numbers].tolist()

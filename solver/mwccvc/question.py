@@ -69,8 +69,8 @@ class Question:
             status="optimal" if proved and self._shortfall is None else self._blank.status,
             weight=weight,
             lower_bound=weight if proved else bound,
-            monitors=frozenset(watched.names(np.flatnonzero(monitors))),
             assignment=watched.by_link(assignment.owner),
+            monitors=frozenset(watched.names(np.flatnonzero(monitors))),
         )
 
     def _leave_out(self, shortfall: Shortfall) -> None:

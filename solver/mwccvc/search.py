@@ -40,9 +40,8 @@ class Search:
     stop: threading.Event = field(default_factory=threading.Event)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    @property
-    def cost(self) -> float:
-        return self.problem.weigh(self.best)
+    def __post_init__(self) -> None:
+        self.cost = self.problem.weigh(self.best)
 
     @property
     def remaining_s(self) -> float:
@@ -52,14 +51,14 @@ class Search:
     def over(self) -> bool:
         return self.stop.is_set() or not self.remaining_s
 
-    def offer(self, monitors: Mask) -> bool:
-        """Keep these valid monitors if they are the best so far."""
+    def offer(self, monitors: Mask) -> float:
+        """Keep these valid monitors if they are the best so far. Returns their cost."""
+        cost = self.problem.weigh(monitors)
         with self._lock:
-            improved = self.problem.weigh(monitors) < self.cost * (1 - 1e-12)
-            if improved:
-                self.best = monitors.copy()
+            if cost < self.cost * (1 - 1e-12):
+                self.best, self.cost = monitors.copy(), cost
             self._stop_on_proof()
-        return improved
+        return cost
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mwccvc.budgets import congested_core, room_budget
 from mwccvc.kernels.compiler import kernel, step
 from mwccvc.kernels.network import Network, find_leader, new_search, stays_connected, unload
 from mwccvc.problem import Problem
@@ -15,23 +16,30 @@ class Ledger(NamedTuple):
     """Running sums that price a move in constant time.
 
     `value` is what a mote saves as a leaf (minus infinity when it must be a monitor). `sums` holds what
-    changing its role would add to the total, and the number of leaves around it.
+    changing its role would add to the total, and the number of leaves around it. A leaf takes `use` of
+    the room that the congested motes have: `room[0]` is what is left of `room[1]`. Checking that first spares
+    the longest searches, the ones that fail when capacity is tight everywhere.
     """
 
     value: np.ndarray
     sums: np.ndarray
     displaced: np.ndarray
+    use: np.ndarray
+    room: np.ndarray
 
 
 def build_ledger(problem: Problem) -> Ledger:
     sums = np.zeros(problem.size, _SUMS)
     sums["most_leaves"] = problem.most_leaves
-    return Ledger(problem.saving.copy(), sums, np.zeros(problem.size, np.uint32))
+    use, totals = room_budget(problem, congested_core(problem))
+    room = np.full(2, totals.sum(), np.int64)
+    return Ledger(problem.saving.copy(), sums, np.zeros(problem.size, np.uint32), use.astype(np.int32), room)
 
 
 @kernel
 def recount(net: Network, ledger: Ledger) -> None:
     """Make the sums afresh, after the values or the leaves have been set from outside."""
+    ledger.room[0] = ledger.room[1]
     for mote in range(len(net.leaf)):
         ledger.sums[mote].cost = -ledger.value[mote]
         ledger.sums[mote].leaves = 0
@@ -45,6 +53,7 @@ def book(net: Network, ledger: Ledger, mote: int) -> None:
     """Enter a mote's changed role in the sums."""
     sign = 1 if net.leaf[mote] else -1
     value = sign * ledger.value[mote]
+    ledger.room[0] -= sign * ledger.use[mote]
     ledger.sums[mote].cost += 2 * value
     for arc in range(net.start[mote], net.start[mote + 1]):
         other = net.adjacent[arc]
@@ -69,6 +78,11 @@ def try_move(net: Network, ledger: Ledger, mote: int, count: int, reach: int, as
     `reach` bounds the search for connectivity. Without `assign`, capacity is checked for single motes only
     and the owners of links go out of date.
     """
+    room = ledger.room[0] - ledger.use[mote]
+    for place in range(count):
+        room += ledger.use[ledger.displaced[place]]
+    if room < 0:
+        return False
     for place in range(count):
         net.leaf[ledger.displaced[place]] = False
     net.leaf[mote] = True
@@ -123,16 +137,16 @@ def reconnect(net: Network, leaf: np.ndarray, lightest_first: np.ndarray) -> Non
     for root in range(len(leaf)):
         if leaf[root] or motes[root].seen == search:
             continue
-        motes[root].seen, motes[root].leader = search, root
+        motes[root].seen = search
         queue[0] = root
         done, end = 0, 1
         while done < end:
             for arc in range(start[queue[done]], start[queue[done] + 1]):
                 other = adjacent[arc]
-                if motes[other].seen != search and not leaf[other]:
-                    motes[other].seen, motes[other].leader = search, root
-                    queue[end] = other
-                    end += 1
+                queue[end] = other
+                end += (motes[other].seen != search) & ~leaf[other]
+                motes[other].seen = search
+            motes[queue[done]].leader = root
             done += 1
     for mote in lightest_first:
         if leaf[mote] and start[mote] < start[mote + 1]:

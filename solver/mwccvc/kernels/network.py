@@ -168,10 +168,12 @@ def _find_room(net: Network, giver: int) -> np.int64:
         net.tally[0].work += 2
         for arc in range(net.start[mote], net.start[mote + 1]):
             other = net.adjacent[arc]
-            if net.owns[arc] and motes[other].seen != search and not net.leaf[other]:
-                motes[other].seen, motes[other].source = search, arc
-                if motes[other].room > 0:
-                    return np.int64(other)
-                queue[end] = other
-                end += 1
+            # Arithmetic in place of branches, which would be mispredicted half of the time.
+            fresh = net.owns[arc] & (motes[other].seen != search) & ~net.leaf[other]
+            motes[other].seen += fresh * (search - motes[other].seen)
+            motes[other].source += fresh * (np.int64(arc) - motes[other].source)
+            if fresh * motes[other].room > 0:
+                return np.int64(other)
+            queue[end] = other
+            end += fresh
     return np.int64(-1)

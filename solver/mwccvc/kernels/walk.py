@@ -23,7 +23,6 @@ STATE = np.dtype(
         ("temperature", np.float64),
         ("toll", np.float64),
         ("saved", np.float64),
-        ("room", np.int64),
         ("visits", np.int64),
         ("mean_room", np.float64),
     ],
@@ -32,14 +31,13 @@ STATE = np.dtype(
 
 
 class Walk(NamedTuple):
-    """A leaf saves its `weight` and takes `use` of the room that the congested motes have left.
+    """A leaf saves its `weight`, whatever the ledger charges for its room.
 
     Row r of `best` holds the best leaves seen with r units of room left (the last row: or more). Capacity is
     not checked in full on the way, and leaves with a little room to spare pass that check far more often.
     """
 
     weight: np.ndarray
-    use: np.ndarray
     state: np.ndarray
     noise: np.ndarray
     best: np.ndarray
@@ -68,36 +66,33 @@ def wander(net: Network, ledger: Ledger, walk: Walk, visits: int, reach: int, as
             if ledger.sums[mote].cost + toll * max(ledger.sums[mote].leaves - 1, 0) < allowance:
                 _change_role(net, ledger, walk, mote, reach, assign)
                 if windows == 1:
-                    _note_if_best(net, walk)
+                    _note_if_best(net, ledger, walk)
         made += _BATCH
-        room_sum += state.room
-    _note_if_best(net, walk)
+        room_sum += ledger.room[0]
+    _note_if_best(net, ledger, walk)
     state.random, state.mean_room = random, room_sum * _BATCH / max(made, 1)
     return made
 
 
 @step
 def _change_role(net: Network, ledger: Ledger, walk: Walk, mote: int, reach: int, assign: bool) -> None:
-    state, saved, used = walk.state[0], walk.weight[mote], walk.use[mote]
+    state = walk.state[0]
     if net.leaf[mote]:
         net.leaf[mote] = False
         book(net, ledger, mote)
-        saved, used = -saved, -used
-    else:
-        count = list_displaced(net, ledger, mote)
+        state.saved -= walk.weight[mote]
+        return
+    count = list_displaced(net, ledger, mote)
+    if try_move(net, ledger, mote, count, reach, assign):
+        state.saved += walk.weight[mote]
         for place in range(count):
-            saved -= walk.weight[ledger.displaced[place]]
-            used -= walk.use[ledger.displaced[place]]
-        if used > state.room or not try_move(net, ledger, mote, count, reach, assign):
-            return
-    state.saved += saved
-    state.room -= used
+            state.saved -= walk.weight[ledger.displaced[place]]
 
 
 @step
-def _note_if_best(net: Network, walk: Walk) -> None:
+def _note_if_best(net: Network, ledger: Ledger, walk: Walk) -> None:
     state = walk.state[0]
-    row = min(state.room, len(walk.best_saved) - 1)
+    row = min(ledger.room[0], len(walk.best_saved) - 1)
     if state.saved > walk.best_saved[row]:
         walk.best_saved[row] = state.saved * (1 + 1e-12)
         for mote in range(len(net.leaf)):
