@@ -114,7 +114,11 @@ def _validate(sources: list[_Source], what: str) -> Settings:
 def _describe(location: tuple[int | str, ...], message: str, origins: Mapping[str, str]) -> str:
     key = ".".join(map(str, location))
     origin = next((name for known, name in origins.items() if f"{key}.".startswith(f"{known}.")), None)
-    message = message.removeprefix("Value error, ").replace("Input should", "should")
+    message = (
+        message.removeprefix("Value error, ")
+        .replace("Input should", "should")
+        .replace("String should", "should")
+    )
     return f"{key} ({origin}): {message}" if origin else f"{key}: {message}"
 
 

@@ -9,12 +9,15 @@ import os
 import queue
 import sys
 import threading
+import time
 import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 _NICENESS = 5
+_COMPILED_AFTER_S = 4
+_RENEWED = "_MOTEWATCH_SOLVER_RENEWED"
 
 
 def _give_way() -> None:
@@ -50,9 +53,13 @@ def serve(host: Connection, methods: list[str]) -> None:
     import mwccvc
     from motewatch.core.search import run_search
 
+    started_s = time.process_time()
+    mwccvc.warm_up(methods)
+    if time.process_time() - started_s > _COMPILED_AFTER_S and _RENEWED not in os.environ:
+        # The compiler keeps some 50 MB for good. A new process loads its work from the cache instead.
+        os.execve(sys.executable, sys.orig_argv, {**os.environ, _RENEWED: "1"})
     jobs: queue.SimpleQueue = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(host, jobs), daemon=True).start()
-    mwccvc.warm_up(methods)
     host.send(("ready",))
     while True:
         job, cancelled = jobs.get()
@@ -66,5 +73,6 @@ def serve(host: Connection, methods: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _give_way()
+    if _RENEWED not in os.environ:
+        _give_way()
     serve(Connection(int(sys.argv[1])), sys.argv[2:])

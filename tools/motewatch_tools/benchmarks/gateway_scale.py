@@ -106,18 +106,17 @@ def latency(setup: Setup, trials: int) -> list[bool]:
 
 def _steady_load(setup: Setup, window_s: float) -> tuple[dict[str, float], int]:
     """CPU seconds by process over the window, and the reports lost in the whole run. Default settings."""
-    with formed_network(setup, {}) as rig:
+    with formed_network(setup, {"log_level": "error"}) as rig:
         rig.wait_for(lambda s: not s["searching"] and not s["handovers"], "the plan to settle")
-        cpu_before_s, written_before_kb = rig.cpu_s(), rig.written_kb()
+        cpu_before_s = rig.cpu_s()
         rig.crowd.run_for(window_s)
         cpu_s = {name: used_s - cpu_before_s[name] for name, used_s in rig.cpu_s().items()}
-        written_kb = {name: kb - written_before_kb[name] for name, kb in rig.written_kb().items()}
         rig.crowd.stop_reporting()
         rig.crowd.run_for(3)
         sent, taken = rig.crowd.reports, rig.summary()["counters"]["reports"]
         print(f"{setup.motes} motes, {len(rig.graph.edges)} links: {sent} reports sent, {taken} taken")
         _figures(f"CPU seconds in {window_s:.0f} s", cpu_s)
-        _figures("kB written to disk in that time", written_kb)
+        _figures("kB written to disk since the start", rig.written_kb())
         _figures("peak memory, MB", rig.peak_mb())
     return cpu_s, max(sent - taken, 0)
 
