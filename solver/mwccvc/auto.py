@@ -65,7 +65,7 @@ def _run_counted(search: Search, sweeps: int) -> None:
         return
     exact.bound_plain_weight(search, search.remaining_s, nodes=sweeps // _SWEEPS_PER_NODE)
     prover = exact.Prover(search, annealer.bench)
-    prover.relax(search.remaining_s)
+    prover.relax(search.remaining_s, rounds=1 + sweeps // _SWEEPS_PER_NODE)
     if prover.looks_provable:
         prover.prove(search.remaining_s, nodes=sweeps // _SWEEPS_PER_NODE)
     regions = _Regions(prover)

@@ -1,12 +1,15 @@
 """A plan under construction, in plain Python: monitors, owned links, and the steps that mend them."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from mwccvc.problem import UNSET, Ints, Mask, Problem
+
+_DETOUR_SEARCH_MOTES = 60
 
 
 class _Rows(dict[int, list[int]]):
@@ -69,19 +72,62 @@ class Cover:
             self.is_monitor[min(helpers, key=self.weight.__getitem__)] = True
             self.place(a, b)
 
-    def drop_spare(self, candidates: Iterable[int]) -> None:
-        """Demote the candidates that others can stand in for, heaviest first, ignoring the backbone."""
+    def connect(self) -> Mask:
+        """Join the monitors into one backbone for each piece. Returns the leaves promoted for that."""
+        bridges = _bridges(self.problem, self.mask())
+        for mote in np.flatnonzero(bridges).tolist():
+            self.is_monitor[mote] = True
+        return bridges
+
+    def drop_spare(self, candidates: Mask) -> None:
+        """Demote the candidates that others can stand in for, ignoring the backbone."""
         stuck: set[int] = set()
         room = int(self.problem.capacity[self.mask()].sum()) - len(self.problem.tail)
-        for mote in sorted(candidates, key=self.weight.__getitem__, reverse=True):
-            if mote not in stuck and self.capacity[mote] <= room and self.is_enclosed(mote):
-                room -= self.capacity[mote] * self.demote(mote, stuck)
+        for mote in self._enclosed(candidates):
+            if mote not in stuck and self.capacity[mote] <= room:
+                room -= self.capacity[mote] * self._demote(mote, stuck)
 
-    def is_enclosed(self, mote: int) -> bool:
-        """Whether this is a monitor with only monitors around it."""
-        return self.is_monitor[mote] and all(map(self.is_monitor.__getitem__, self.neighbors[mote]))
+    def release(self, candidates: Mask, most: int) -> None:
+        """Demote up to so many candidates that neither the links nor the backbone need."""
+        stuck: set[int] = set()
+        for mote in self._enclosed(candidates):
+            if most and mote not in stuck and self._has_detour(mote):
+                most -= self._demote(mote, stuck)
 
-    def demote(self, mote: int, stuck: set[int]) -> bool:
+    def _enclosed(self, candidates: Mask) -> Iterator[int]:
+        """The candidates that are monitors with only monitors around them when reached, heaviest first."""
+        problem, monitors = self.problem, self.mask()
+        motes = np.flatnonzero(candidates & monitors & ~problem.required)
+        if len(motes):
+            motes = motes[problem.count_neighbors(~monitors)[motes] == 0]
+        for mote in sorted(motes.tolist(), key=self.weight.__getitem__, reverse=True):
+            if all(map(self.is_monitor.__getitem__, self.neighbors[mote])):
+                yield mote
+
+    def _has_detour(self, mote: int) -> bool:
+        """Whether a short search from all neighbours of `mote` at once joins them through other monitors."""
+        queue = list(self.neighbors[mote])
+        origin = {neighbor: number for number, neighbor in enumerate(queue)}
+        group, pending, groups = list(range(len(queue))), [1] * len(queue), len(queue)
+        for current in islice(queue, _DETOUR_SEARCH_MOTES):
+            ours = group[origin[current]]
+            for other in self.neighbors[current]:
+                if other == mote or not self.is_monitor[other]:
+                    continue
+                if other not in origin:
+                    origin[other] = ours
+                    queue.append(other)
+                    pending[ours] += 1
+                elif (theirs := group[origin[other]]) != ours:
+                    group = [ours if label == theirs else label for label in group]
+                    pending[ours] += pending[theirs]
+                    groups -= 1
+            pending[ours] -= 1
+            if groups == 1 or not pending[ours]:
+                break
+        return groups <= 1
+
+    def _demote(self, mote: int, stuck: set[int]) -> bool:
         """Make a leaf of `mote` if its links find owners. A failure adds those it rules out to `stuck`."""
         self.is_monitor[mote] = False
         links, self.owned[mote] = self.owned[mote], []
@@ -102,8 +148,8 @@ class Cover:
         return taker
 
 
-def connect(problem: Problem, monitors: Mask) -> Mask:
-    """Join a vertex cover into one backbone for each piece, promoting the leaves that cost least per join.
+def _bridges(problem: Problem, monitors: Mask) -> Mask:
+    """Leaves that join the parts of a vertex cover, taken by least weight for each join.
 
     No two leaves are neighbours, so every shortest bridge between two parts is a single leaf.
     """
@@ -119,7 +165,7 @@ def connect(problem: Problem, monitors: Mask) -> Mask:
     def parts_around(leaf: int) -> set[int]:
         return set(map(find, part[problem.adjacent[problem.start[leaf] : problem.start[leaf + 1]]].tolist()))
 
-    joined = monitors.copy()
+    bridges = np.zeros(problem.size, bool)
     queue = [(0.0, leaf) for leaf in _leaves_between_parts(problem, monitors, part)]
     while queue:
         promised, leaf = heapq.heappop(queue)
@@ -127,10 +173,10 @@ def connect(problem: Problem, monitors: Mask) -> Mask:
         if others and (price := problem.weight[leaf] / len(others)) > promised:
             heapq.heappush(queue, (price, leaf))
         elif others:
-            joined[leaf] = True
+            bridges[leaf] = True
             for label in others:
                 leader[label] = first
-    return joined
+    return bridges
 
 
 def _leaves_between_parts(problem: Problem, monitors: Mask, part: Ints) -> list[int]:

@@ -77,7 +77,7 @@ class Prover:
             <= _PROVABLE_GAP_IN_MOTES * search.cost
         )
 
-    def relax(self, seconds: float) -> None:
+    def relax(self, seconds: float, rounds: int = _CUT_ROUNDS) -> None:
         """Raise the bound by the LP relaxation, adding cuts while they help."""
         end_s, model, free = time.perf_counter() + seconds, self.model, self.free
         if not free.any():
@@ -93,7 +93,7 @@ class Prover:
             self._stopped,
         )
         values, bound = np.zeros(self.problem.size), 0.0
-        for _ in range(_CUT_ROUNDS):
+        for rounds_left in reversed(range(rounds)):
             if self._stopped() or (left_s := end_s - time.perf_counter()) <= 0:
                 return
             program.add_rows(model.matrix[rows:][:, columns], model.limit[rows:])
@@ -106,7 +106,7 @@ class Prover:
             values[free] = outcome.values
             self._offer(values > 0.501)
             worthwhile = gained > _LEAST_SHARE_OF_GAP * (self.search.cost - bound)
-            if self.search.over or not worthwhile or not model.tighten(values):
+            if self.search.over or not (rounds_left and worthwhile and model.tighten(values)):
                 return
 
     def prove(self, seconds: float, nodes: int | None = None) -> None:

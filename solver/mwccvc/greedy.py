@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mwccvc import flow
-from mwccvc.cover import Cover, connect
+from mwccvc.cover import Cover
 from mwccvc.problem import UNSET, Floats, Ints, Mask, Problem
 
 # Weights that rise steadily along a chain allow one pick a round. After this many looks at each link, ranks
@@ -39,7 +39,10 @@ RULES = {
 
 def greedy(problem: Problem, rule: str = "gr") -> Mask:
     """The monitors that a rule picks, without spare ones, joined into a backbone."""
-    return connect(problem, extend(problem, problem.required, None, RULES[rule]).mask())
+    cover = extend(problem, problem.required, None, RULES[rule])
+    bridges = cover.connect()
+    cover.release(problem.count_neighbors(bridges) > 0, problem.size)
+    return cover.mask()
 
 
 def extend(problem: Problem, kept: Mask, preferred: Ints | None, rule: Rule) -> Cover:
@@ -54,8 +57,7 @@ def extend(problem: Problem, kept: Mask, preferred: Ints | None, rule: Rule) -> 
     left = builder.owner == UNSET
     for a, b in zip(problem.tail[left].tolist(), problem.head[left].tolist(), strict=True):
         cover.force(a, b)
-    monitors = cover.mask()
-    cover.drop_spare(np.flatnonzero(monitors & ~kept & (problem.count_neighbors(~monitors) == 0)).tolist())
+    cover.drop_spare(~kept)
     return cover
 
 

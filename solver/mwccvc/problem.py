@@ -165,10 +165,11 @@ def whole_number(value: Any, what: str, least: int = 0) -> int:
 
 
 def amount(value: Any, what: str, most: float = math.inf) -> float:
-    if not _is_number(value) or not 0 <= value <= most:
+    number = value.item() if isinstance(value, np.generic) else value
+    if not _is_number(number) or not 0 <= number <= most:
         span = "of 0 or more" if most == math.inf else f"from 0 to {most:g}"
-        raise InvalidInput(f"{what} must be a number {span}, not {value!r}")
-    return float(value)
+        raise InvalidInput(f"{what} must be a number {span}, not {value!r:.60}")
+    return float(number)
 
 
 def _is_number(value: Any) -> bool:

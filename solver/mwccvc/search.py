@@ -16,7 +16,7 @@ Task = Callable[[], object]
 
 PROOF_TOLERANCE = 1e-7
 _POLL_S = 0.01
-_GRACE_S = 0.03
+_GRACE_S = 0.01
 
 
 @dataclass(eq=False)
@@ -83,6 +83,8 @@ def supervise(tasks: Iterable[Task], stop: threading.Event, poll: Callable[[], f
     only now and then. It is no daemon, so the interpreter never exits under it.
     """
     errors: list[BaseException] = []
+    running = list(tasks)
+    finished = threading.Event()
 
     def run(task: Task) -> None:
         try:
@@ -90,18 +92,19 @@ def supervise(tasks: Iterable[Task], stop: threading.Event, poll: Callable[[], f
         except BaseException as error:
             errors.append(error)
             stop.set()
+        running.remove(task)
+        if not running:
+            stop.set()
+            finished.set()
 
-    threads = [threading.Thread(target=run, args=(task,), name="mwccvc", daemon=False) for task in tasks]
+    # Never Thread.join: Ctrl-C inside it marks a running thread as ended, and the interpreter exits under it.
     try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive() and not stop.is_set() and (left_s := poll()):
-                thread.join(min(left_s, _POLL_S))
+        for task in running.copy():
+            threading.Thread(target=run, args=(task,), name="mwccvc", daemon=False).start()
+        while not stop.is_set() and (left_s := poll()):
+            stop.wait(min(left_s, _POLL_S))
     finally:
         stop.set()
-    give_up_s = time.perf_counter() + _GRACE_S
-    for thread in threads:
-        thread.join(max(give_up_s - time.perf_counter(), 0))
+    finished.wait(_GRACE_S)
     if errors:
         raise errors[0]

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mwccvc.cover import Cover, connect
 from mwccvc.greedy import RULES, extend
 from mwccvc.plan import InvalidInput, Mote, Plan, Result
 from mwccvc.problem import UNSET, Ints, Mask, Problem
 
 _DEMOTIONS_PER_CHANGE = 2
-_DETOUR_SEARCH_MOTES = 400
 
 
 @dataclass(frozen=True)
@@ -57,39 +55,10 @@ def resume(problem: Problem, earlier: Earlier, rule: str = "gr") -> Mask:
     """Mend the earlier plan by a greedy rule, then let a few monitors near the changes go."""
     kept = (earlier.monitors & (problem.degree > 0)) | problem.required
     cover = extend(problem, kept, earlier.owner, RULES[rule])
-    monitors = connect(problem, cover.mask())
-    cover.is_monitor = monitors.tolist()
-    promoted = monitors & ~earlier.monitors
+    cover.connect()
+    promoted = cover.mask() & ~earlier.monitors
     near_change = problem.count_neighbors(promoted) > 0
     near_change[earlier.bereft] = True
     changes = max(int(promoted.sum()), (len(earlier.bereft) + 1) // 2)
-    _release(cover, np.flatnonzero(near_change & ~problem.required).tolist(), _DEMOTIONS_PER_CHANGE * changes)
+    cover.release(near_change, _DEMOTIONS_PER_CHANGE * changes)
     return cover.mask()
-
-
-def _release(cover: Cover, candidates: list[int], most: int) -> None:
-    stuck: set[int] = set()
-    for mote in sorted(candidates, key=cover.weight.__getitem__, reverse=True):
-        if most and mote not in stuck and cover.is_enclosed(mote) and _has_detour(cover, mote):
-            most -= cover.demote(mote, stuck)
-
-
-def _has_detour(cover: Cover, mote: int) -> bool:
-    """Whether a short search joins all neighbours of `mote` through other monitors."""
-    queue = list(cover.neighbors[mote])
-    origin = {neighbor: number for number, neighbor in enumerate(queue)}
-    group = list(range(len(queue)))
-    groups = len(queue)
-    for searched, current in enumerate(queue):
-        if groups == 1 or searched > _DETOUR_SEARCH_MOTES:
-            break
-        for other in cover.neighbors[current]:
-            if other == mote or not cover.is_monitor[other]:
-                continue
-            if other not in origin:
-                origin[other] = origin[current]
-                queue.append(other)
-            elif (ours := group[origin[current]]) != (theirs := group[origin[other]]):
-                group = [ours if label == theirs else label for label in group]
-                groups -= 1
-    return groups <= 1
