@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from mwccvc.problem import UNSET, Ints, Mask, Problem
 
 _DETOUR_SEARCH_MOTES = 60
+_SEARCHES_PER_LINK = 2
 
 
 class _Rows(dict[int, list[int]]):
@@ -36,6 +37,7 @@ class Cover:
         arcs = (owner[known], (problem.tail + problem.head - owner)[known])
         owned = csr_array((np.ones(len(arcs[0]), bool), arcs), shape=(problem.size, problem.size))
         self.owned = _Rows(owned.indptr, owned.indices)
+        self._searched = 0
 
     def mask(self) -> Mask:
         return np.array(self.is_monitor, bool)
@@ -61,8 +63,10 @@ class Cover:
                     if is_monitor[taker] and len(owned[taker]) < capacity[taker]:
                         end = self._hand_over(taker, giver)
                         owned[end].append(a + b - end)
+                        self._searched += len(met)
                         return []
                     met.append(taker)
+        self._searched += len(met)
         return met
 
     def force(self, a: int, b: int) -> None:
@@ -95,12 +99,18 @@ class Cover:
                 most -= self._demote(mote, stuck)
 
     def _enclosed(self, candidates: Mask) -> Iterator[int]:
-        """The candidates that are monitors with only monitors around them when reached, heaviest first."""
+        """The candidates that are monitors with only monitors around them when reached, heaviest first.
+
+        When capacity is tight everywhere, each demotion searches most of the graph, so the supply dries up.
+        """
+        patience = self._searched + _SEARCHES_PER_LINK * len(self.problem.tail) + 1000
         problem, monitors = self.problem, self.mask()
         motes = np.flatnonzero(candidates & monitors & ~problem.required)
         if len(motes):
             motes = motes[problem.count_neighbors(~monitors)[motes] == 0]
         for mote in sorted(motes.tolist(), key=self.weight.__getitem__, reverse=True):
+            if self._searched > patience:
+                return
             if all(map(self.is_monitor.__getitem__, self.neighbors[mote])):
                 yield mote
 
