@@ -30,7 +30,7 @@ def test_both_power_modes_on_virtual_time():
     assert 0.8 < battery["mean_current_ma"] < 10
     for result in (always_on, battery):
         assert (result["hours"], len(result["uplinks"])) == (pytest.approx(0.5), 2)
-        assert result["reports_due"] >= 12 * 29 and result["reports_delivered"] > 0.95
+        assert result["reports_due"] >= 12 * 14 and result["reports_delivered"] > 0.95
         assert result["alerts_raised"] > 30 and result["alerts_delivered"] > 0.95
         assert result["first_empty_battery_h"] is None
     assert battery["projected_first_empty_battery_h"] > 5 * always_on["projected_first_empty_battery_h"]

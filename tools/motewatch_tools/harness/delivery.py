@@ -34,6 +34,7 @@ class Delivery:
     def __init__(self, world: World, motes: Collection[SimulatedMote]) -> None:
         self._world = world
         self._motes = motes
+        self._intervals_s = {mote.id: _usual_interval_s(mote) for mote in motes}
         self._skipped: Counter[str] = Counter()
         self._arrived: dict[str, dict[Boot, set[int]]] = {
             "report": defaultdict(set),
@@ -44,9 +45,7 @@ class Delivery:
         for kind in self._arrived:
             world.broker.subscribe(f"{world.prefix}/motes/+/{kind}", self._on_message)
         for mote in motes:
-            settings = mote.settings
-            in_rounds = settings["power"] == "battery" and not settings["wifi_ssid"]
-            self._count_skipped(mote, settings["round_s" if in_rounds else "report_s"], -1, world.now_s)
+            self._count_skipped(mote, -1, world.now_s)
 
     def stop(self) -> None:
         """Leave out what is made from now on."""
@@ -63,16 +62,17 @@ class Delivery:
                 arrived += sum(first < seq <= last for seq in self._arrived[kind][boot])
         return Tally(made, arrived)
 
-    def _count_skipped(self, mote: SimulatedMote, interval_s: float, known: int, last_s: float) -> None:
+    def _count_skipped(self, mote: SimulatedMote, known: int, last_s: float) -> None:
         if self._after is not None:
             return
         made, now_s = sum(reports for reports, _ in mote.made().values()), self._world.now_s
+        interval_s = self._intervals_s[mote.id]
         if made != known or mote.state == "off":
             last_s = now_s
         elif now_s - last_s > 1.25 * interval_s:
             self._skipped[mote.id] += 1
             last_s += interval_s
-        self._world.scheduler.after(interval_s / 2, self._count_skipped, mote, interval_s, made, last_s)
+        self._world.scheduler.after(interval_s / 2, self._count_skipped, mote, made, last_s)
 
     def _counters(self) -> dict[str, dict[Boot, int]]:
         made = {(mote.id, boot): counts for mote in self._motes for boot, counts in mote.made().items()}
@@ -82,4 +82,13 @@ class Delivery:
 
     def _on_message(self, message: Message) -> None:
         body = message.json
+        if "interval_s" in body:
+            self._intervals_s[message.mote_id] = body["interval_s"]
         self._arrived[message.topic.rpartition("/")[2]][message.mote_id, body["boot"]].add(body["seq"])
+
+
+def _usual_interval_s(mote: SimulatedMote) -> float:
+    """The report interval to assume until a report states its own."""
+    settings = mote.settings
+    in_rounds = settings["power"] == "battery" and not settings["wifi_ssid"]
+    return float(2 * settings["round_s"] if in_rounds else settings["report_s"])
