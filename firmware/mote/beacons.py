@@ -1,5 +1,6 @@
 # One regular beacon a period, and extra ones whenever a doubt, a newcomer or a survey calls for more samples.
 import struct
+from array import array
 
 from micropython import const
 
@@ -25,7 +26,6 @@ _ECHO_BYTES = const(10)
 _MAX_ECHOES = const(21)
 _MAX_BEACONS = const(24)  # A period; half of what counts as a flood.
 _MAX_PROMPT_BEACONS = const(8)
-_SURVEY_PROBES = const(7)
 _ROAMING_MS = const(150_000)
 
 
@@ -48,7 +48,7 @@ class Beacons:
         self._hurry = is_learning or self._schedule.surveying
         for n in self._neighbors.table.values():
             # A doubt that was strong in the last round goes on, even if we miss this round's call.
-            if (n.echo and n.echo[0] & URGENT and not n.quiet) or (n.watch and n.watch.probes == MANY_PROBES):
+            if (n.echo and n.echo[0] & URGENT and not n.quiet) or n.is_in_doubt():
                 self._schedule.hold(LONGEST_WINDOW_MS)
 
     def end_period(self) -> None:
@@ -82,7 +82,7 @@ class Beacons:
         self._schedule.hold(at_ms - self._schedule.start_ms + gap_ms // 2)
 
     def _wants_probe(self) -> bool:
-        if self._hurry and self._probes < _SURVEY_PROBES:
+        if self._hurry and self._probes < MANY_PROBES:
             return True
         return any([self._neighbors.probes_for(n) > self._probes for n in self._neighbors.table.values()])
 
@@ -140,7 +140,7 @@ class Beacons:
         for mac, n in wanted:
             probes = self._neighbors.probes_for(n)
             flags = n.attack[0] | WATCHING * bool(n.watch) | ASKING * (may_ask and probes > self._probes)
-            flags |= URGENT * (probes == MANY_PROBES)
+            flags |= URGENT * n.is_in_doubt()
             fields = (
                 n.expected,
                 n.heard,
@@ -175,9 +175,15 @@ class Beacons:
                 self._plan_probe()
         for at in range(_HEAD_BYTES, len(body) - _ECHO_BYTES + 1, _ECHO_BYTES):
             if body.startswith(own_id, at):
-                neighbor.echo = echo = struct.unpack(_ECHO, body[at + 3 : at + _ECHO_BYTES])
+                echo = array("h", struct.unpack(_ECHO, body[at + 3 : at + _ECHO_BYTES]))
+                neighbor.echo = neighbor.echo or echo
+                neighbor.echo[:] = echo  # In place: a new object for each beacon would shred the heap.
                 if echo[0] & ASKING:
-                    schedule.hold(LONGEST_WINDOW_MS if echo[0] & URGENT else WINDOW_MS)
+                    # Long enough for the next two calls, of which one may be lost.
+                    phase_ms = max(WINDOW_MS // 2, self._clock.now_ms - schedule.start_ms)
+                    schedule.hold(
+                        LONGEST_WINDOW_MS if echo[0] & URGENT else phase_ms + 2 * schedule.probe_gap_ms + 100
+                    )
                     self.answer(False)
                 break
         else:

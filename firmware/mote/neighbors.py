@@ -5,6 +5,8 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
+    from array import array
+
     from mote.watch import LinkWatch
 
 NO_ROUTE = const(0xFFFF)
@@ -18,7 +20,7 @@ ASKING = const(16)
 URGENT = const(32)
 # Beacons a period that a doubt is worth.
 FEW_PROBES = const(2)
-MANY_PROBES = const(12)
+MANY_PROBES = const(8)
 FLOOD_FRAMES = const(48)
 
 _MAX_NEIGHBORS = const(32)
@@ -53,7 +55,7 @@ class Neighbor:
         self.cost = NO_ROUTE
         self.load = 0  # In this period, in 16ths of a frame.
         # What it last said about us: flags, expected, heard, rssi, quiet, usual ratio of 255, attack frames.
-        self.echo: tuple | None = None
+        self.echo: array | None = None
         self.watch: LinkWatch | None = None
 
     def count_beacon(self, period: int, index: int, sent_before: int, surveying: bool) -> None:
@@ -82,6 +84,9 @@ class Neighbor:
 
     def is_linked(self) -> bool:
         return bool(self.watch or (self.echo and self.echo[0] & WATCHING))
+
+    def is_in_doubt(self) -> bool:
+        return bool(self.watch and self.watch.probes == MANY_PROBES)
 
     def close_attack_counts(self) -> None:
         frames = self.load >> 4

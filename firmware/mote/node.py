@@ -134,9 +134,10 @@ class Mote:
         parent = table.get(router.parent or b"")
         is_leaf = self.sleeps and self.assignment.epoch > 0 and self.assignment.role == "leaf"
         has_children = any([n.is_child and n.quiet < 3 for n in table.values()])
-        dozing = bool(is_leaf and parent and not parent.flags & DOZING and not has_children)
-        schedule.begin(dozing and not self._learning_periods)
-        self.beacons.flags = DOZING if dozing and not self._learning_periods and not schedule.surveying else 0
+        may_doze = is_leaf and not has_children and not self._learning_periods
+        dozing = bool(may_doze and parent and not parent.flags & DOZING)
+        schedule.begin(dozing)
+        self.beacons.flags = DOZING * (dozing and not schedule.surveying)
         self.beacons.begin_period(self._learning_periods > 0 and router.cost < NO_ROUTE)
         on_wifi = self.wifi and (self.wifi.joined or self.wifi.joining)
         if not on_wifi and not self.search.running and not radio.is_tuned():
@@ -145,8 +146,6 @@ class Mote:
         self.search.begin_period(router.cost == NO_ROUTE and router.may_relay and not on_wifi)
         if self.search.running:
             self.neighbors.deaf = True
-        if schedule.in_rounds and router.own_cost:
-            self.uplink.report_now()
 
     def _end_period(self) -> None:
         self._in_period = False

@@ -22,7 +22,7 @@ class Rounds(Continuous):
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         super().__init__(clock, period_ms)
-        self.probe_gap_ms = 500
+        self.probe_gap_ms = 450
         self.guard_ms = _LEAST_GUARD_MS
         self._number = 1
         self._drift = 0.0  # How much faster than the network's our clock runs.

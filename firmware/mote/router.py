@@ -16,7 +16,10 @@ OFFLINE_COST = const(2000)
 _LEAF_COST = const(24)
 _PARENT_BONUS = const(12)
 _FALLBACK_BONUS = const(7)
-_INCUMBENT_BONUS = const(3)
+_CHANGE_COST = const(3)
+# A neighbour that is no nearer to an uplink may lead back to us, so it is a last resort.
+_DETOUR_COST = const(36)
+_QUIET_COST = const(15)
 _MAX_QUIET_PERIODS = const(3)
 
 
@@ -52,12 +55,13 @@ class Router:
             for mac, neighbor in self._neighbors.table.items():
                 usable = neighbor.cost < NO_ROUTE and neighbor.hops < MAX_HOPS and not neighbor.is_child
                 if usable and neighbor.quiet <= _MAX_QUIET_PERIODS:
-                    cost = self._cost_through(neighbor) + neighbor.penalty + 6 * max(0, neighbor.quiet - 1)
-                    bonus = self._bonuses.get(hexlify(mac).decode(), 0) + _INCUMBENT_BONUS * (
-                        mac == self.parent
-                    )
-                    if max(cost - bonus, neighbor.cost + 1) < best[0] and cost < NO_ROUTE:
-                        best = (max(cost - bonus, neighbor.cost + 1), cost, mac, neighbor.hops + 1)
+                    cost = self._cost_through(neighbor)
+                    rank = max(neighbor.cost + 1, cost - self._bonuses.get(hexlify(mac).decode(), 0))
+                    rank += neighbor.penalty + _QUIET_COST * max(0, neighbor.quiet - 1)
+                    if mac != self.parent:
+                        rank += _DETOUR_COST if neighbor.cost >= self.cost else _CHANGE_COST
+                    if rank < best[0] and cost < NO_ROUTE:
+                        best = (rank, cost, mac, neighbor.hops + 1)
         if abs(best[1] - self.cost) > 16 + min(best[1], self.cost) // 4:
             self.is_news = True
         _, self.cost, self.parent, self.hops = best

@@ -5,8 +5,8 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.clock import Clock
 
-WINDOW_MS = const(1900)
-LONGEST_WINDOW_MS = const(7200)
+WINDOW_MS = const(1750)
+LONGEST_WINDOW_MS = const(4700)
 
 
 class Continuous:
@@ -17,7 +17,7 @@ class Continuous:
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         self._clock = clock
         self.period_ms = self.end_ms = period_ms
-        self.probe_gap_ms = period_ms // 14
+        self.probe_gap_ms = period_ms // 10
         self.start_ms = self.guard_ms = self.beacon_ms = self.relay_ms = 0
         self.syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
         self.surveying = False

@@ -62,6 +62,10 @@ class Sensor:
             reading = json.dumps(value).encode()
             if len(reading) > _MAX_READING_BYTES:
                 raise ValueError("a reading is over %d bytes" % _MAX_READING_BYTES)
+            try:
+                json.loads(reading)  # MicroPython writes NaN and objects as text that is no JSON.
+            except ValueError:
+                raise ValueError("a reading is not JSON")
             if len(self.readings) >= _MAX_READINGS:
                 self.readings.pop(0)
                 self.dropped += 1

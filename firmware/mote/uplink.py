@@ -25,7 +25,7 @@ _RELAY_AFTER_MS = const(30_000)
 _JOIN_POLL_MS = const(200)
 _IDLE_POLL_MS = const(4_000)
 _MAX_WAITING_REPORTS = const(4)
-_NEIGHBORS_PER_PIECE = const(6)
+_NEIGHBORS_PER_PIECE = const(4)
 
 
 class Uplink:
@@ -133,13 +133,16 @@ class Uplink:
 
     def _send_report(self, is_direct: bool) -> None:
         mote = self._mote
-        now_ms, in_rounds = mote.clock.now_ms, mote.schedule.in_rounds
+        now_ms, round_ms = (
+            mote.clock.now_ms,
+            mote.schedule.period_ms * (mote.schedule.in_rounds and not is_direct),
+        )
         if not mote.knows_neighbors:
             return  # An early report would take all its links out of the plan.
         if now_ms >= self._report_at_ms:
-            interval_ms = mote.schedule.period_ms if in_rounds and not is_direct else self._interval_ms
-            # In rounds, the start of the next one asks for the next report.
-            self._report_at_ms = now_ms + (2 * interval_ms if in_rounds and not is_direct else interval_ms)
+            # Every other round, which halves the load near the uplinks. It falls due while the mote sleeps.
+            interval_ms = 2 * round_ms or self._interval_ms
+            self._report_at_ms = now_ms + interval_ms - round_ms // 2
             mote.report_seq += 1
             has_way = mote.router.cost < OFFLINE_COST or len(mote.relay.up.queue) < _MAX_WAITING_REPORTS
             if has_way and not self._send(REPORT, *self._encode_report(is_direct, interval_ms)) and is_direct:
@@ -169,10 +172,12 @@ class Uplink:
             "lost": mote.alerts.dropped + mote.sensor.dropped + mote.relay.dropped,
         }
         if not is_direct:
-            return [pack_report(report, neighbors)]
+            # Without the faint ones, a report mostly fits one frame.
+            return [pack_report(report, [row for row in neighbors if row[0] >= 0.25])]
         # As text, in pieces: a dict for each neighbour would take several times the memory.
         pieces = [json.dumps(report)[:-1] + ',"neighbors":[']
-        for at, (pdr, mac, rssi) in enumerate(neighbors):
+        for at in range(len(neighbors)):
+            pdr, mac, rssi = neighbors.pop(0)  # Frees each row as its text is made.
             if not at % _NEIGHBORS_PER_PIECE:
                 pieces.append("")
             row = '{"id":"%s","pdr":%.2f,"rssi":%d}' % (hexlify(mac).decode(), pdr, rssi)

@@ -15,15 +15,17 @@ if TYPE_CHECKING:
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
 _LOSS_SHARE = 0.62
 _LOSS_DOUBT = 0.45
-_LOSS_STRONG_DOUBT = 2.2
-_LOSS_ALERT = 10.0
+_LOSS_STRONG_DOUBT = 2.3
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
+# A poorer link is judged by its regular beacons alone: it would always be in doubt.
+_PROBED_RATIO = 0.72
+_FIRST_PERIODS = const(40)
 _RSSI_SHIFT_DB = const(6)
 _RSSI_PERIODS = const(6)
 # A change that has lasted this long is the link's new normal.
-_SETTLE_PERIODS = const(360)
+_NEW_NORMAL_PERIODS = const(360)
 _DEAF_PERIODS = const(3)
 _KINDS = ("forged", "replay", "flood", "silence", "loss", "rssi")
 
@@ -46,15 +48,17 @@ _FIGURES = const(12)
 
 class Direction:
     # Made for one judgement and dropped. What lasts is in the LinkWatch.
-    def __init__(self, watch: "LinkWatch", name: str, alerts: "Alerts") -> None:
-        self._mac, self._name, self._alerts = watch.mac, name, alerts
+    def __init__(self, watch: "LinkWatch", name: str, watcher: "Watcher") -> None:
+        self._mac, self._name, self._watcher = watch.mac, name, watcher
         self._figures = watch.inbound if name == "in" else watch.outbound
 
     def _set(self, kind: int, wrong: bool, expected: float, observed: float) -> None:
         bits = int(self._figures[_OPEN])
         if wrong != bool(bits >> kind & 1):
             self._figures[_OPEN] = bits ^ 1 << kind
-            self._alerts.add(_KINDS[kind], wrong, hexlify(self._mac).decode(), self._name, expected, observed)
+            self._watcher.alerts.add(
+                _KINDS[kind], wrong, hexlify(self._mac).decode(), self._name, expected, observed
+            )
 
     def judge_attack(self, bits: int, frames: int) -> None:
         for kind in range(3):
@@ -79,27 +83,26 @@ class Direction:
             self._judge_loss(sent, arrived / sent, usual)
             self._judge_rssi(rssi)
         figures[_EXPECTED], figures[_HEARD] = expected, heard
-        if figures[_LOSSY]:
+        if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
             return 0
-        return (
-            MANY_PROBES
-            if figures[_SCORE] > _LOSS_STRONG_DOUBT
-            else FEW_PROBES * (figures[_SCORE] > _LOSS_DOUBT)
-        )
+        score = figures[_SCORE]
+        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (score > _LOSS_DOUBT)
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
         figures = self._figures
-        if figures[_LOSSY] > _SETTLE_PERIODS:
+        if figures[_LOSSY] > _NEW_NORMAL_PERIODS:
             figures[_USUAL] = figures[_SCORE] = 0.0
         if not figures[_SCORE]:
             # The standard sinks only slowly, or a lucky period would let it follow the fault.
             figures[_USUAL], figures[_RECENT] = min(max(usual, figures[_USUAL] - 0.002), 0.92), ratio
-        usual = figures[_USUAL]
+        if figures[_RSSI_SAMPLES] < _FIRST_PERIODS:
+            figures[_USUAL] = min(usual, 0.92)  # A first impression is not held against the link.
+        usual, limit = figures[_USUAL], self._watcher.loss_limit
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
         evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
-        figures[_SCORE] = min(_LOSS_ALERT, max(0, figures[_SCORE] + evidence))
+        figures[_SCORE] = min(limit, max(0, figures[_SCORE] + evidence))
         figures[_RECENT] += (ratio - figures[_RECENT]) / 3
-        if figures[_SCORE] >= _LOSS_ALERT or (figures[_LOSSY] and figures[_SCORE]):
+        if figures[_SCORE] >= limit or (figures[_LOSSY] and figures[_SCORE]):
             figures[_LOSSY] += 1
         else:
             figures[_LOSSY] = 0
@@ -107,7 +110,7 @@ class Direction:
 
     def _judge_rssi(self, rssi: int) -> None:
         figures = self._figures
-        if not figures[_RSSI_SAMPLES] or figures[_SHIFTED] > _SETTLE_PERIODS:
+        if not figures[_RSSI_SAMPLES] or figures[_SHIFTED] > _NEW_NORMAL_PERIODS:
             figures[_RSSI_USUAL] = figures[_RSSI_RECENT] = rssi
             figures[_RSSI_SAMPLES] = 0
         figures[_RSSI_RECENT] += (rssi - figures[_RSSI_RECENT]) / 3
@@ -141,9 +144,11 @@ class LinkWatch:
 class Watcher:
     def __init__(self, neighbors: "Neighbors", alerts: "Alerts", period_ms: int) -> None:
         self._neighbors = neighbors
-        self._alerts = alerts
+        self.alerts = alerts
         self._period_s = period_ms / 1000
         self._deaf = False
+        # Short periods give chance more tries a day, so they need more evidence.
+        self.loss_limit = 10 if period_ms > 30_000 else 14
 
     def assign(self, ids: list) -> None:
         macs = []
@@ -163,7 +168,7 @@ class Watcher:
     def on_echo(self, neighbor: "Neighbor") -> None:
         if neighbor.watch and neighbor.echo:
             flags, _, _, _, quiet, _, frames = neighbor.echo
-            outbound = Direction(neighbor.watch, "out", self._alerts)
+            outbound = Direction(neighbor.watch, "out", self)
             outbound.judge_attack(flags, frames)
             # Periods in which we were off the air ourselves are not the link's fault.
             if quiet <= 0 or self._neighbors.steady:
@@ -178,7 +183,7 @@ class Watcher:
 
     def _judge_silence(self, neighbor: "Neighbor", watch: LinkWatch) -> None:
         neighbors = self._neighbors
-        Direction(watch, "in", self._alerts).judge_silence(
+        Direction(watch, "in", self).judge_silence(
             neighbors.silence(neighbor), neighbors.silence_limit(neighbor), self._period_s
         )
 
@@ -187,14 +192,14 @@ class Watcher:
         deaf = neighbors.isolated >= _DEAF_PERIODS
         if deaf != self._deaf:
             self._deaf = deaf
-            self._alerts.add("deaf", deaf, None, None, self._period_s, neighbors.isolated * self._period_s)
+            self.alerts.add("deaf", deaf, None, None, self._period_s, neighbors.isolated * self._period_s)
         for neighbor in neighbors.table.values():
             if neighbor.watch:
                 self._judge(neighbor, neighbor.watch)
 
     def _judge(self, neighbor: "Neighbor", watch: LinkWatch) -> None:
         neighbors, echo = self._neighbors, neighbor.echo
-        inbound, outbound = Direction(watch, "in", self._alerts), Direction(watch, "out", self._alerts)
+        inbound, outbound = Direction(watch, "in", self), Direction(watch, "out", self)
         inbound.judge_attack(neighbor.attack[0], neighbor.attack[1])
         watch.probes = 0
         if not neighbors.steady:
