@@ -128,6 +128,7 @@ class Prover:
             if not complete:
                 break
             if not invalid[-1]:
+                self.search.offer(~solutions[-1])
                 if whole:
                     self.search.raise_bound(self.search.cost)
                 return True

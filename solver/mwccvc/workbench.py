@@ -26,6 +26,7 @@ class Workbench:
         self.ledger = moves.build_ledger(problem)
         self.heaviest_first = np.argsort(-problem.weight, kind="stable").astype(np.uint32)
         self.lightest_first = self.heaviest_first[::-1].copy()
+        self._part = np.zeros(problem.size, np.int32)
         self.reach = problem.size if problem.size <= _EXACT_REACH_UP_TO_MOTES else _LARGE_GRAPH_REACH
 
     @property
@@ -38,7 +39,7 @@ class Workbench:
         return ~self.net.leaf
 
     def reconnect(self, leaves: Mask) -> None:
-        moves.reconnect(self.net, leaves, self.lightest_first)
+        moves.reconnect(self.net, leaves, self.lightest_first, self._part)
 
     def adopt(self, leaves: Mask) -> None:
         """Take these leaves, which must leave a connected backbone, as far as capacity allows."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from mwccvc.budgets import congested_core, room_budget
 from mwccvc.kernels.compiler import kernel, step
-from mwccvc.kernels.network import Network, find_leader, new_search, stays_connected, unload
+from mwccvc.kernels.network import Network, find_leader, stays_connected, unload
 from mwccvc.problem import Problem
 
+_UNSEEN, _LEAF, _BETWEEN_PARTS = -1, -2, -3
 _SUMS = np.dtype([("cost", np.float64), ("leaves", np.int32), ("most_leaves", np.int32)], align=True)
 
 
@@ -130,32 +131,44 @@ def descend(net: Network, ledger: Ledger, order: np.ndarray, reach: int, passes:
 
 
 @kernel
-def reconnect(net: Network, leaf: np.ndarray, lightest_first: np.ndarray) -> None:
+def reconnect(net: Network, leaf: np.ndarray, lightest_first: np.ndarray, part: np.ndarray) -> None:
     """Promote those of the independent set `leaf` that join parts of the backbone, lightest first."""
-    start, adjacent, motes, queue = net.start, net.adjacent, net.motes, net.queue
-    search = new_search(net)
-    for root in range(len(leaf)):
-        if leaf[root] or motes[root].seen == search:
-            continue
-        motes[root].seen = search
-        queue[0] = root
-        done, end = 0, 1
-        while done < end:
-            for arc in range(start[queue[done]], start[queue[done] + 1]):
-                other = adjacent[arc]
-                queue[end] = other
-                end += (motes[other].seen != search) & ~leaf[other]
-                motes[other].seen = search
-            motes[queue[done]].leader = root
-            done += 1
-    for mote in lightest_first:
-        if leaf[mote] and start[mote] < start[mote + 1]:
-            ours = find_leader(motes, adjacent[start[mote]])
+    start, adjacent, motes = net.start, net.adjacent, net.motes
+    _label_parts(net, leaf, part)
+    for mote in range(len(leaf)):
+        if leaf[mote]:
             for arc in range(start[mote], start[mote + 1]):
-                theirs = find_leader(motes, adjacent[arc])
+                if part[adjacent[arc]] != part[adjacent[start[mote]]]:
+                    part[mote] = _BETWEEN_PARTS
+    for bridge in lightest_first:
+        if part[bridge] == _BETWEEN_PARTS:
+            ours = find_leader(motes, np.uint32(part[adjacent[start[bridge]]]))
+            for arc in range(start[bridge], start[bridge + 1]):
+                theirs = find_leader(motes, np.uint32(part[adjacent[arc]]))
                 if theirs != ours:
                     motes[theirs].leader = ours
-                    leaf[mote] = False
+                    leaf[bridge] = False
+
+
+@step
+def _label_parts(net: Network, leaf: np.ndarray, part: np.ndarray) -> None:
+    """Label each monitor with the first mote of its part, which becomes its own leader."""
+    for mote in range(len(leaf)):
+        part[mote] = _LEAF if leaf[mote] else _UNSEEN
+    for root in range(len(leaf)):
+        if part[root] != _UNSEEN:
+            continue
+        part[root] = net.motes[root].leader = net.queue[0] = root
+        done, end = 0, 1
+        while done < end:
+            mote = net.queue[done]
+            done += 1
+            for arc in range(net.start[mote], net.start[mote + 1]):
+                other = net.adjacent[arc]
+                fresh = part[other] == _UNSEEN
+                part[other] += fresh * (root - _UNSEEN)
+                net.queue[end] = other
+                end += fresh
 
 
 @kernel
