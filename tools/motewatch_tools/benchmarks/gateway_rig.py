@@ -148,9 +148,10 @@ def _mosquitto_config(site: Site, address: Address) -> str:
 
 
 def _wait_for_broker(site: Site, gateway: subprocess.Popen) -> Address:
-    while not (running := site.running_gateway()):
-        if gateway.poll() is not None:
-            raise RuntimeError("the gateway did not start")
+    deadline_s = time.monotonic() + 120
+    while not (running := site.running_gateway()) or GatewayClient.for_site(site).health()["problems"]:
+        if gateway.poll() is not None or time.monotonic() > deadline_s:
+            raise RuntimeError("the gateway or its broker did not start")
         time.sleep(0.1)
     return parse_broker_url(running["broker"]).address
 
