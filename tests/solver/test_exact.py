@@ -1,5 +1,6 @@
 import math
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
 import numpy as np
@@ -19,6 +20,12 @@ def cold_prover(graph, capacity):
     """Starts from every mote a monitor, so that the model does the work and not the annealer."""
     problem = Problem.from_graph(graph).with_capacity(capacity)
     return Prover(Search(problem, problem, np.ones(problem.size, bool)), Workbench(problem))
+
+
+def in_own_thread(function, *arguments):
+    """As in a search: HiGHS refuses to run in a thread where it has run with another number of threads."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 @pytest.mark.parametrize("seed", range(70))
@@ -46,9 +53,9 @@ def test_the_model_alone_finds_the_optimum(seed):
         brute_force(graph, capacity),
         *(cold_prover(graph, capacity) for _ in range(2)),
     )
-    relaxed.relax(math.inf)
-    assert relaxed.search.bound <= optimum + 1e-6
-    branched.prove(math.inf)
+    in_own_thread(relaxed.relax, math.inf)
+    assert 0 < relaxed.search.bound <= optimum + 1e-6
+    in_own_thread(branched.prove, math.inf)
     assert (branched.search.cost, branched.search.bound) == pytest.approx((optimum, optimum))
 
 
@@ -68,7 +75,7 @@ def test_no_cut_excludes_a_valid_plan(seed):
 def test_a_region_is_solved_without_claiming_a_bound():
     prover = cold_prover(unit_disk(120, 7, 3), 6)
     before = prover.search.cost
-    assert prover.solve_region(np.arange(120) < 40, math.inf)
+    assert in_own_thread(prover.solve_region, np.arange(120) < 40, math.inf)
     assert prover.search.cost < before
     assert prover.search.bound == 0
 
