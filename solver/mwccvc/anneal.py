@@ -28,6 +28,7 @@ _LEAST_RUN_SWEEPS = 5
 _GROWTH = 2.5
 _STEPS_PER_RUN = (8, 150)
 _VISITS_PER_STEP = (20_000, 2_000_000)
+_TOURS_PER_RUN, _MOST_DWELL_SWEEPS = 12, 16  # a tour dwells on each window of a large graph in turn
 _NEAR_REACH = 24
 _ROOM_LEVELS = 8
 _PRICE_STEP = 0.04
@@ -68,7 +69,7 @@ class Annealer:
         self._walk = Walk(problem.weight, np.zeros(1, STATE), NOISE, best, np.zeros(levels))
         self._state = self._walk.state[0]
         self._state["random"] = np.random.default_rng([search.seed, stream]).integers(2**63)
-        self._state["toll"] = _TOLL * self._scale
+        self._state["toll"], self._state["dwell_sweeps"] = _TOLL * self._scale, 1
 
     def spend(self, sweeps: float | None = None, seconds: float = math.inf) -> None:
         """Anneal for this many sweeps or seconds in all, or until the search is over."""
@@ -123,6 +124,7 @@ class Annealer:
         steps = np.clip(visits / _VISITS_PER_STEP[0], *_STEPS_PER_RUN)
         step = math.ceil(min(visits / steps, _VISITS_PER_STEP[1]))
         heat = self._scale * min(1.0, sweeps / _FULL_HEAT_SWEEPS) ** 0.5
+        self._state["dwell_sweeps"] = np.clip(sweeps // _TOURS_PER_RUN, 1, _MOST_DWELL_SWEEPS)
         started_s, made, elapsed_s = time.perf_counter(), 0, 0.0
         while (progress := max(made / visits, elapsed_s / seconds)) < 1 and not self.search.over:
             self._state["temperature"] = heat * np.interp(progress, _PROGRESS, _TEMPERATURE)

@@ -20,7 +20,7 @@ from mwccvc.search import Search, supervise
 AUTO_TIME_LIMIT_S = 10.0
 
 _RENUMBER_ABOVE_MOTES = 4096
-_ANSWER_S_PER_LINK = 1e-6
+_ANSWERING_SHARE = 0.5  # writing out the last plan takes at most this share of the time the first one took
 
 
 def solve(
@@ -161,7 +161,7 @@ def _improve(
         if method in methods.BOUNDING:
             search.plain_bound = packing_bound(search.plain)
             search.raise_bound(search.plain_bound if search.problem is search.plain else 0.0)
-        answering_s = _ANSWER_S_PER_LINK * len(search.problem.tail)
+        answering_s = _ANSWERING_SHARE * (time.perf_counter() - progress.started_s)
         search.deadline_s = progress.started_s + time_limit_s - answering_s
         if poll() and len(search.problem.tail) and not search.over:
             paused_s = time.perf_counter()

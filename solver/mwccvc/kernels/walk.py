@@ -24,6 +24,7 @@ STATE = np.dtype(
         ("toll", np.float64),
         ("saved", np.float64),
         ("visits", np.int64),
+        ("dwell_sweeps", np.int64),
         ("mean_room", np.float64),
     ],
     align=True,
@@ -56,8 +57,9 @@ def wander(net: Network, ledger: Ledger, walk: Walk, visits: int, reach: int, as
     net.tally[0].work = 0
     made, room_sum = 0, 0
     while made < visits and net.tally[0].work < _WORK_PER_CALL:
-        first = np.uint64(state.visits // _WINDOW % windows * len(net.leaf) // windows)
-        width = np.uint64((state.visits // _WINDOW % windows + 1) * len(net.leaf) // windows) - first
+        window = state.visits * windows // (state.dwell_sweeps * len(net.leaf)) % windows
+        first = np.uint64(window * len(net.leaf) // windows)
+        width = np.uint64((window + 1) * len(net.leaf) // windows) - first
         state.visits += _BATCH
         for _ in range(_BATCH):
             random = random * _MULTIPLIER + _INCREMENT
