@@ -79,12 +79,12 @@ class Report(BaseModel):
 
 
 class MoteAlert(BaseModel):
-    """Something that a mote saw on a link or in itself."""
+    """Something that a mote saw on a link or in itself. Without `seq`, it is not acknowledged."""
 
     model_config = _STRICT
 
-    boot: _Count
-    seq: _Count
+    boot: _Count = 0
+    seq: _Count | None = None
     kind: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,31}$")]
     state: Literal["open", "clear"] = "open"
     peer: _MoteId | None = None

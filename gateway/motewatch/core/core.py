@@ -267,7 +267,8 @@ class Core:
             raise BadMessageError("malformed", "a mote has no link to itself")
         watched = self._state.rollout.watches(mote_id, alert.peer or "")
         self._state.diagnosis.on_alert(mote_id, alert, watched=watched)
-        self._context.journal.acknowledge_when_stored(mote_id, alert.boot, alert.seq)
+        if alert.seq is not None:
+            self._context.journal.acknowledge_when_stored(mote_id, alert.boot, alert.seq)
 
     def _on_envelope(self, mote_id: str, payload: bytes) -> None:
         if len(payload) > messages.MAX_ENVELOPE_BYTES:

@@ -78,7 +78,6 @@ class Diagnosis:
         if link.state == "down" or b not in self._network.links_of(a):
             for finding in self._findings.on_link(a, b, HEALTH_KINDS):
                 self._findings.remove(finding.key)
-                self._note_if_untold(finding)
         self.touch_link(a, b)
 
     def on_alert(self, mote_id: str, alert: MoteAlert, *, watched: bool) -> None:
@@ -89,11 +88,14 @@ class Diagnosis:
         self._context.counters["alerts"] += 1
         finding = self._findings.finding_of(mote_id, alert)
         if alert.state == "clear":
-            if cleared := self._findings.remove(finding.key):
-                self._note_if_untold(cleared)
+            cleared = self._findings.remove(finding.key)
+            if cleared is not None and cleared.witnesses:
+                self._note(cleared)
+            return
+        if self._is_old_news(finding):
             return
         finding.witnesses = self._witnesses(finding)
-        if self._is_old_news(finding) or not self._findings.add(finding):
+        if self._has_faded(finding) or not self._findings.add(finding):
             self._note(finding)
         elif finding.peer and not watched:
             self._findings.let_lapse(finding)
@@ -137,16 +139,16 @@ class Diagnosis:
             return False
         link = self._network.links_of(finding.mote).get(finding.peer)
         peer = self._roster.motes.get(finding.peer)
-        return (link is not None and not link.is_planned) or (peer is not None and peer.state == "offline")
+        return (link is not None and link.state == "down") or (peer is not None and peer.state == "offline")
 
-    def _note_if_untold(self, finding: Finding) -> None:
-        if finding.witnesses:
-            self._note(finding)
+    def _has_faded(self, finding: Finding) -> bool:
+        link = self._network.links_of(finding.mote).get(finding.peer)
+        return finding.kind in HEALTH_KINDS and link is not None and link.state == "faded"
 
     def _note(self, finding: Finding) -> None:
         subject = pair_of(finding.mote, finding.peer) if finding.peer else (finding.mote, "")
         facts = describe(finding, self._roster.title_of)
-        facts = replace(facts, severity="info", text=f"{facts.text} (Brief, or part of another alert.)")
+        facts = replace(facts, severity="info", text=f"{facts.text} (Not announced.)")
         self._book.note((alert_kind_of(finding.kind), *subject), facts, finding.raised_at)
 
     def _review_mote(self, mote_id: str) -> None:
@@ -243,7 +245,7 @@ class Diagnosis:
         link = self._network.links_of(a).get(b)
         if link is not None and link.state == "down":
             text = f"The link between {self._roster.title_of(a)} and {self._roster.title_of(b)} is down."
-            severity: Severity = "info" if link.typical_pdr < SOUND_PDR else "warning"
+            severity: Severity = "warning" if link.was_sound or link.typical_pdr >= SOUND_PDR else "info"
             return Facts(severity, text, cause="down", expected=round(link.typical_pdr, 2))
         confirmed = [f for f in self._findings.on_link(a, b, HEALTH_KINDS) if not f.witnesses]
         worst = min(confirmed, key=lambda finding: HEALTH_KINDS.index(finding.kind), default=None)

@@ -83,6 +83,8 @@ class Findings:
         if mote_id not in self._motes and len(self._remembered) >= self._context.settings.limits.max_motes:
             raise BadMessageError("too_many_motes")
         remembered = self._remembered.setdefault(mote_id, [])
+        if alert.seq is None:
+            return True
         subject = f"{alert.kind} {alert.peer or ''} {alert.direction or ''}"
         for boot, seq, earlier_subject in remembered:
             if earlier_subject == subject and boot == alert.boot and seq >= alert.seq:
@@ -92,6 +94,12 @@ class Findings:
         self._context.journal.mark("findings", mote_id)
         return True
 
+    def forget_numbers(self, mote_id: str) -> None:
+        """Let a mote that has lost its counters use the numbers of its earlier alerts again."""
+        if self._remembered.get(mote_id):
+            self._remembered[mote_id] = []
+            self._context.journal.mark("findings", mote_id)
+
     def finding_of(self, mote_id: str, alert: MoteAlert) -> Finding:
         """An alert as a finding. A kind that the gateway does not know becomes the event `mote_alert`."""
         kind, detail = alert.kind, alert.detail
@@ -99,7 +107,9 @@ class Findings:
             kind, detail = "mote_alert", f"{kind}: {detail}" if detail else kind
         direction = (alert.direction or "in") if alert.peer else ""
         figures = (alert.expected, alert.observed, detail)
-        return Finding(mote_id, kind, alert.peer or "", direction, alert.boot, self._context.wall_s, *figures)
+        mote = self._motes.get(mote_id)
+        boot = mote.report.boot if mote and alert.seq is None else alert.boot
+        return Finding(mote_id, kind, alert.peer or "", direction, boot, self._context.wall_s, *figures)
 
     def add(self, finding: Finding) -> bool:
         """Keep a finding, in place of its forerunner; returns False if its mote has too many."""

@@ -52,10 +52,10 @@ class Liveness:
         self._expect(mote)
 
     def connected(self, mote: Mote) -> None:
-        """Note that a mote has logged in to the broker."""
+        """Note that a mote has logged in to the broker. That at most doubles the wait for its report."""
         mote.may_restart_count = True
         if mote.state == "online" and mote.id in self._late:
-            self._expect(mote)
+            self._expect(mote, min(0, mote.last_seen_s + self._patience_s(mote) - self._context.now_s))
 
     def disconnected(self, mote: Mote) -> None:
         """Note a mote's will. That of a relayed mote is about a connection that it no longer uses."""

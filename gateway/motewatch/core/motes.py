@@ -33,6 +33,8 @@ class Mote:
     next_sample_s: float = -math.inf
     last_refused: tuple[int, int] | None = None
     may_restart_count: bool = False
+    counts_reports: bool = False
+    just_booted: bool = False
 
     @property
     def interval_s(self) -> float:
@@ -81,10 +83,14 @@ class Roster:
     def update(self, mote: Mote, report: Report) -> None:
         """Take a mote's news about itself and its neighbours."""
         now_s = self._context.now_s
-        if report.boot != mote.report.boot or mote.state == "offline":
-            # It takes a few beacons until the mote and its neighbours have found each other again.
+        booted = report.boot != mote.report.boot
+        # It takes a few beacons until the mote and its neighbours have found each other again. One that boots
+        # for each report, as from deep sleep, would never be done with that.
+        if (booted and not mote.just_booted) or mote.state == "offline":
             mote.warm_from_s = now_s + WARM_UP_INTERVALS * report.interval_s
-        mote.heard = {n["id"]: (n["pdr"], n.get("rssi")) for n in report.neighbors if n["id"] != mote.id}
+        mote.just_booted = booted
+        mote.counts_reports |= not booted and report.seq != mote.report.seq
+        mote.heard = _heard_in(report, mote.id)
         report.neighbors = []
         mote.report = report
         mote.last_refused = None
@@ -126,14 +132,28 @@ class Roster:
         if report.seq is None or mote.report.seq is None:
             return
         number, newest = (report.boot, report.seq), (mote.report.boot, mote.report.seq)
-        if number > newest or (mote.may_restart_count and number != newest):
+        if number == newest:
+            if self._is_repeat(mote, report):
+                raise BadMessageError("duplicate")
+            return
+        if number > newest or (mote.may_restart_count and not report.relayed):
             return
         # A mote that has lost its counters shows as rising old numbers while no new ones come.
         rising = mote.last_refused is not None and number > mote.last_refused
-        if rising and number != newest and self._context.now_s - mote.last_seen_s > 1.5 * mote.interval_s:
+        if rising and self._context.now_s - mote.last_seen_s > 1.5 * mote.interval_s:
             return
         mote.last_refused = number
-        raise BadMessageError("duplicate" if number == newest else "late")
+        raise BadMessageError("late")
+
+    def _is_repeat(self, mote: Mote, report: Report) -> bool:
+        """Whether a report with the last one's number brings no news. Some clients never raise theirs."""
+        if mote.counts_reports:
+            return report.epoch == mote.report.epoch
+        return (
+            self._context.now_s - mote.last_seen_s < mote.interval_s / 2
+            and _heard_in(report, mote.id) == mote.heard
+            and report.model_copy(update={"neighbors": []}) == mote.report
+        )
 
     def _mote_record(self, mote_id: str) -> Record | None:
         mote = self.motes.get(mote_id)
@@ -161,3 +181,7 @@ class Roster:
     def _label_record(self, mote_id: str) -> Record | None:
         label = self.labels.get(mote_id)
         return {"name": label.name, "position": label.position} if label else None
+
+
+def _heard_in(report: Report, mote_id: str) -> Heard:
+    return {n["id"]: (n["pdr"], n.get("rssi")) for n in report.neighbors if n["id"] != mote_id}

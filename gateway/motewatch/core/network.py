@@ -19,7 +19,9 @@ Pair = tuple[str, str]
 MAX_DOWN_LINKS = 64
 TYPICAL_SAMPLES = 40
 SOUND_PDR = 0.7
+LUCK_PDR = 0.15
 CLEAR_DROP_PDR = 0.4
+FADE_INTERVALS = 1.5
 QUALITY_SMOOTHING = 0.25
 QUALITY_STEP = 0.1
 
@@ -34,6 +36,7 @@ class Link:
     """A link that is planned (`up`, `failing`) or was: `down` has failed, and `faded` never was sound.
 
     It is `failing` from the report of one end, `noticed_by`, until the other end shows that it is alive.
+    That end reported its `lowest_pdr` so far, at `lowest_s`.
     """
 
     ends: Pair
@@ -42,7 +45,10 @@ class Link:
     quality: float = 0
     pdr_at_a: float = 0
     pdr_at_b: float = 0
+    was_sound: bool = False
     noticed_by: str | None = None
+    lowest_pdr: float = 0
+    lowest_s: float = 0
     failures: int = 0
     failed_s: float = -math.inf
     good_since_s: float | None = None
@@ -188,11 +194,23 @@ class Network:
         if _ratios(mote, peer, *self._to_stay):
             link.state = "up"
             self._on_change(link)
-        elif link.state == "up":
-            link.state, link.noticed_by = "failing", mote.id
+            return
+        now_s, pdr = self._context.now_s, min(_ratios(mote, peer, 0, -math.inf) or (0,))
+        warm = now_s >= max(mote.warm_from_s, peer.warm_from_s)
+        confirmed = link.state == "failing" and link.noticed_by != mote.id and warm
+        if confirmed and self._is_fault(link):
+            self._fail(link, "down")
+        elif link.state == "up" or pdr < link.lowest_pdr:
+            link.state, link.noticed_by, link.lowest_pdr, link.lowest_s = "failing", mote.id, pdr, now_s
             self._on_change(link)
-        elif link.noticed_by != mote.id and self._context.now_s >= max(mote.warm_from_s, peer.warm_from_s):
-            self._fail(link, min(_ratios(mote, peer, 0, -math.inf) or (0,)))
+        elif confirmed and now_s - link.lowest_s >= FADE_INTERVALS * max(mote.interval_s, peer.interval_s):
+            # A ratio is an average, so that of a dead link falls over several reports. This one has stopped.
+            self._fail(link, "faded")
+
+    def _is_fault(self, link: Link) -> bool:
+        """A weak link that drifts over the limit and back is no fault."""
+        dropped = link.typical_pdr >= min(SOUND_PDR, link.lowest_pdr + CLEAR_DROP_PDR)
+        return link.was_sound or dropped or self._is_reported(link)
 
     def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:
         if receiver_id == link.ends[0]:
@@ -201,9 +219,17 @@ class Network:
             link.pdr_at_b += QUALITY_SMOOTHING * (pdr - link.pdr_at_b)
         link.samples += link.samples < TYPICAL_SAMPLES
         link.typical_pdr += (min(pdr, link.pdr_at_a, link.pdr_at_b) - link.typical_pdr) / link.samples
+        if not link.was_sound:
+            self._check_soundness(link)
         # Quality picks routes and the links of a degraded plan, so it moves in steps larger than noise.
         if abs(link.pdr_at_a * link.pdr_at_b - link.quality) > QUALITY_STEP:
             self._set_edge(link, (link.pdr_at_a, link.pdr_at_b))
+            self._context.journal.mark("links", " ".join(link.ends))
+
+    def _check_soundness(self, link: Link) -> None:
+        # The typical ratio follows a slow decline all the way down, so that it was good must be kept apart.
+        link.was_sound = link.typical_pdr >= SOUND_PDR + LUCK_PDR / math.sqrt(link.samples)
+        if link.was_sound:
             self._context.journal.mark("links", " ".join(link.ends))
 
     def _set_edge(self, link: Link, ratios: tuple[float, float]) -> None:
@@ -211,14 +237,11 @@ class Network:
         link.quality = round(link.pdr_at_a * link.pdr_at_b, 4)
         self.graph.add_edge(*link.ends, quality=link.quality)
 
-    def _fail(self, link: Link, pdr: float) -> None:
+    def _fail(self, link: Link, state: Literal["down", "faded"]) -> None:
         now_s = self._context.now_s
         flapping = now_s - link.failed_s < self._context.settings.links.flap_memory_s
         link.failures = link.failures + 1 if flapping else 1
-        # A weak link that drifts over the limit and back is no fault.
-        is_fault = link.typical_pdr >= min(SOUND_PDR, pdr + CLEAR_DROP_PDR) or self._is_reported(link)
-        link.state = "down" if is_fault else "faded"
-        link.failed_s, link.good_since_s = now_s, None
+        link.state, link.failed_s, link.good_since_s = state, now_s, None
         self.graph.remove_edge(*link.ends)
         self.version += 1
         self._changed(link)
@@ -241,6 +264,7 @@ class Network:
 
     def _plan(self, link: Link, ratios: tuple[float, float]) -> None:
         link.state = "up"
+        self._check_soundness(link)
         self._set_edge(link, ratios)
         self.version += 1
         self._changed(link)
@@ -259,6 +283,7 @@ class Network:
             "down": link.state == "down",
             "typical_pdr": round(link.typical_pdr, 3),
             "samples": link.samples,
+            "was_sound": link.was_sound,
             "ratios": [round(link.pdr_at_a, 4), round(link.pdr_at_b, 4)],
             "heard": heard,
         }
@@ -270,7 +295,7 @@ class Network:
         for key, record in saved["links"].items():
             a, b = key.split()
             link = Link((a, b), record["typical_pdr"], "down" if record["down"] else "up")
-            link.samples = record["samples"]
+            link.samples, link.was_sound = record["samples"], record["was_sound"]
             self.links[a][b] = self.links[b][a] = link
             for (end, peer_id), heard in zip(((a, b), (b, a)), record["heard"], strict=True):
                 if heard is not None:

@@ -44,6 +44,7 @@ class Planning:
         self._on_plan = on_plan
         self._planner: Planner = repair_with_gr
         self._made_at = context.wall_s
+        self._earlier_gap: float | None = None
         self._planned_version = -1
         self._repair_s = math.inf
         self._paused_until_s = -math.inf
@@ -69,12 +70,12 @@ class Planning:
             assignment=dict(watched),
             unwatched=unwatched,
         )
-        self._made_at = record["made_at"]
-        self.schedule.resume(settled=record["settled"])
+        self._made_at, self._earlier_gap = record["made_at"], self.plan.gap
         if record["capacity"] != self._capacity or mwccvc.verify(self._graph, self._capacity, self.plan):
             self.network_changed()
         elif not math.isclose(record["weight"], self.plan.weight):
             self.plan = _with_bound(self.plan, None)
+        self.schedule.resume(settled=record["settled"], has_bound=self.plan.lower_bound is not None)
 
     def set_planner(self, planner: Planner) -> None:
         """Plan with this function alone from now on."""
@@ -128,6 +129,8 @@ class Planning:
         elif bound is not None:
             self.plan = _with_bound(self.plan, bound)
             self._context.journal.mark("site", "plan")
+        if self.plan.gap is not None:
+            self._earlier_gap = self.plan.gap
 
     def view(self) -> PlanView | None:
         """The plan in figures."""
@@ -141,6 +144,7 @@ class Planning:
             weight=plan.weight,
             lower_bound=plan.lower_bound,
             gap=plan.gap,
+            earlier_gap=self._earlier_gap if plan.gap is None else None,
             seconds=plan.seconds,
             monitors=len(plan.monitors),
             links=len(plan.assignment),

@@ -127,6 +127,7 @@ class Rollout:
         if posting.acknowledged:
             posting.resends = 0
         elif epoch not in epochs and epoch > epochs[-1] and self._context.now_s >= posting.resend_s:
+            posting.resends += 1
             self._send(mote, posting, replace(posting.sent[-1], epoch=self._next_epoch(mote, posting)))
         elif lost_it or self._context.now_s >= posting.resend_s:
             posting.resends += 1

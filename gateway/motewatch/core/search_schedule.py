@@ -73,11 +73,11 @@ class SearchSchedule:
         run = self._run
         return run is not None and run.version == self._network.version and not run.weights_moved
 
-    def resume(self, *, settled: bool) -> None:
-        """Carry on after a restart, which by itself is no reason to move roles."""
+    def resume(self, *, settled: bool, has_bound: bool) -> None:
+        """Carry on after a restart, which is a reason to search only if it cut a search short."""
         if settled:
             self._discovered_when_searched = 0
-        else:
+        if not settled or (self._settings.method == "auto" and not has_bound):
             self._start_s = self._context.now_s + RESUME_AFTER_S
 
     def want(self, *, weights_moved: bool = False) -> None:

@@ -48,6 +48,8 @@ class SiteState:
         before, cover, version = mote.report, mote.cover, self.network.version
         if mote.state == "offline" or cover is not None:
             self._touch_absence(mote)
+        if (report.boot, report.seq or 0) < (before.boot, before.seq or 0):
+            self.findings.forget_numbers(mote.id)
         self.roster.update(mote, report)
         self.liveness.heard(mote)
         if mote.battery.add(report.battery_pct) or report.mains != before.mains:

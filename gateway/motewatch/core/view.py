@@ -106,7 +106,10 @@ class MuteView:
 
 @dataclass(frozen=True, slots=True)
 class PlanView:
-    """The plan in force. `gap` is the share of its weight that a better plan could save at most."""
+    """The plan in force. `gap` is the share of its weight that a better plan could save at most.
+
+    From a change until the next search ends there is none, and `earlier_gap` is the last one known.
+    """
 
     status: str
     method: str
@@ -114,6 +117,7 @@ class PlanView:
     weight: float
     lower_bound: float | None
     gap: float | None
+    earlier_gap: float | None
     seconds: float
     monitors: int
     links: int

@@ -31,6 +31,7 @@ def test_a_dead_mote_is_one_alert(will_after_s):
     site.revive(victim)
     site.run(400)
     assert site.events == [("open", "mote_offline", victim, None), ("clear", "mote_offline", victim, None)]
+    assert [alert.kind for alert in site.store.cleared_alerts()] == ["mote_offline"]
     assert [(m["state"], m["kind"]) for m in site.messages("motewatch/alerts")] == [
         e[:2] for e in site.events
     ]
@@ -110,6 +111,14 @@ def test_a_failing_link_raises_one_alert_before_it_leaves_the_plan():
     assert order == [Notify, PlanChanged]
     site.set_link("a", "b", 0.9)
     assert site.run(70).events == [("open", "link_failing", "a", "b"), ("clear", "link_failing", "a", "b")]
+    assert [cleared.id for cleared in site.store.cleared_alerts()] == [alert.id]
+
+
+def test_trouble_that_ends_before_the_peer_reports_is_only_in_the_history():
+    site = VirtualSite.formed(links("a-b"))
+    for state in ("open", "clear"):
+        site.alert("a", "silence", "b", state=state)
+    assert (site.events, [alert.cause for alert in site.store.cleared_alerts()]) == ([], ["silence"])
 
 
 def test_a_link_that_no_monitor_reported_also_alerts_before_it_leaves():
@@ -133,8 +142,43 @@ def test_a_link_that_never_was_sound_fades_without_an_alert_unless_it_breaks(las
     if reported:
         site.alert("a", "silence", "b")
     site.set_link("a", "b", last_pdr)
-    assert (site.run(100).link("a", "b").state, site.core.plan.links) == (state, 2)
+    assert (site.run(120).link("a", "b").state, site.core.plan.links) == (state, 2)
     assert len(site.events) == (state == "down")
+
+
+@pytest.mark.parametrize("back", [None, 0.6], ids=["both ways", "one way"])
+def test_a_fair_link_whose_ratio_decays_to_nothing_alerts_before_it_leaves(back):
+    site = VirtualSite(links("a-c b-c"))
+    site.set_link("a", "b", 0.6)
+    site.run(600)
+    for report in range(1, 10):
+        site.set_link("a", "b", 0.6 * 0.75**report, back)
+        assert site.run(30).events or site.core.plan.links == 3
+    assert (site.events, site.link("a", "b").state) == ([("open", "link_failing", "a", "b")], "down")
+
+
+@pytest.mark.parametrize("victim", "ab")
+def test_a_death_is_not_blamed_on_a_link_that_was_just_fading(victim):
+    site = VirtualSite(links("a-c b-c"))
+    site.set_link("a", "b", 0.6)
+    site.run(600).set_link("a", "b", 0.3, back=0.6)
+    site.report("b")
+    site.kill(victim)
+    assert site.run(200).events == [("open", "mote_offline", victim, None)]
+
+
+def test_a_sound_link_that_wears_away_over_hours_alerts_once():
+    site = VirtualSite.formed(links("a-b b-c c-a"))
+    for pdr_pct in range(95, 30, -1):
+        site.set_link("a", "b", pdr_pct / 100)
+        site.run(300, step_s=30)
+        if pdr_pct == 50:
+            site.restart()
+    assert [(alert.cause, alert.severity) for alert in site.view.alerts] == [("down", "warning")]
+    for pdr in (0.5, 0.3, 0.5, 0.3):
+        site.set_link("a", "b", pdr)
+        site.run(600, step_s=10)
+    assert [event[0] for event in site.events] == ["open", "clear"]
 
 
 @pytest.mark.parametrize("says_deaf", [False, True])
@@ -247,7 +291,7 @@ def relayed_site():
     return site.run(300).clear_logs()
 
 
-def test_a_sleeping_mote_may_be_two_rounds_late_but_a_dead_one_is_found():
+def test_a_sleeping_mote_may_be_two_intervals_late_but_a_dead_one_is_found():
     site = relayed_site()
     site.report("a")
     set_connected(site, "a", False)

@@ -65,11 +65,12 @@ def test_a_link_that_is_down_stays_listed_until_dismissed():
 def test_duplicate_late_and_reordered_reports_change_nothing():
     site = VirtualSite()
     site.send("b", "report", report({"a": 1}))
-    site.send("a", "report", report({"b": 1}, boot=2, seq=5))
+    for seq in (4, 4, 5):
+        site.send("a", "report", report({"b": 1}, boot=2, seq=seq))
     for boot, seq in ((2, 5), (2, 3), (2, 4), (1, 900)):
         site.send("a", "report", report({}, boot=boot, seq=seq))
     assert site.link("a", "b").state == "up"
-    assert site.core.dropped == {"duplicate": 1, "late": 3}
+    assert site.core.dropped == {"duplicate": 2, "late": 3}
 
 
 def test_a_mote_that_lost_its_counters_is_heard_again_before_it_counts_as_dead():

@@ -145,6 +145,19 @@ def test_the_search_improves_on_gr_and_gives_a_bound():
     assert (site.problems_as_held(), site.jobs) == ([], {})
 
 
+def test_after_a_repair_the_earlier_gap_stands_in_until_a_search_gives_a_bound_even_over_a_restart():
+    site = with_batteries(floor(12), search=SEARCH)
+    site.run_searches()
+    gap = site.core.plan.gap
+    assert gap is not None
+    site.kill("m0")
+    site.send("m0", "status", b"offline")
+    assert (site.run(10).core.plan.lower_bound, site.core.plan.earlier_gap) == (None, gap)
+    site.restart()
+    site.run(200).run_searches()
+    assert (site.core.plan.lower_bound is not None, site.core.plan.earlier_gap) == (True, None)
+
+
 def test_a_setting_keeps_the_search_at_hga_v2():
     site = with_batteries(floor(60), search=SEARCH | {"method": "hga-v2"})
     site.run_searches()

@@ -100,7 +100,8 @@ def check_published_plan(site, graph):
 def run_days(days, seed, interval_s, search, *, restarts):
     """Returns the site, and the size of the core at the end of each day."""
     graph = nx.freeze(floor(100, seed=seed))
-    site = VirtualSite.formed(graph, interval_s=interval_s, search=search, history={"max_samples": 5000})
+    history = {"sample_s": 2 * HOUR_S, "max_samples": 2000}
+    site = VirtualSite.formed(graph, interval_s=interval_s, search=search, history=history)
     site.after_action = lambda action: isinstance(action, PlanChanged) and check_published_plan(site, graph)
     faults, sizes = Faults(site, graph, seed), []
     if not restarts:

@@ -1,6 +1,7 @@
 """The page in real Chromium. An error in its console or a request to another host fails any test."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 import networkx as nx
@@ -99,6 +100,21 @@ def test_the_map_and_the_figures_follow_the_site_without_jumping(visit, rig):
     assert before.items() < positions(page).items()
     assert ask_map(page, "cy.$id('a b').style('line-style')") == "dashed"
     expect(page).to_have_title("(2) motewatch")
+
+
+def test_ids_that_mean_something_in_javascript_and_the_gap_after_a_change(visit):
+    ids = ["__proto__", "constructor", "toString", "0", "-"]
+    rig = Rig(nx.cycle_graph(ids).edges).run()
+    site = rig.view()
+    plan = replace(site.summary.plan, status="feasible", earlier_gap=0.012)
+    rig.view = lambda: replace(site, summary=replace(site.summary, plan=plan))
+    page = visit(rig, "/#map/__proto__/constructor")
+    assert (set(positions(page)), ask_map(page, "cy.edges().length")) == (set(ids), 5)
+    expect(page.locator("#panel tbody tr")).to_have_count(2)
+    expect(page.locator("#glance")).to_contain_text("was within 1.2% at the last search")
+    page.once("dialog", lambda dialog: dialog.accept())
+    button(page, "Arrange automatically").click()
+    wait_until(lambda: page.title() and all(m.position for m in rig.core.view(0).motes), "the saved layout")
 
 
 def test_each_kind_of_mote_has_its_own_symbol(visit):

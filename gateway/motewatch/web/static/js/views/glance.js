@@ -47,10 +47,13 @@ function monitors({ plan, motes }) {
   };
 }
 
-function distanceFromBound({ status, gap }) {
+const within = (gap) => `within ${percent(Math.ceil(1000 * gap) / 1000, 1)}`;
+
+function distanceFromBound({ status, gap, earlier_gap }) {
   if (status === "optimal") return "proved optimal";
-  if (gap === null) return "no lower bound yet";
-  return `within ${percent(Math.ceil(1000 * gap) / 1000, 1)} of the bound`;
+  if (gap !== null) return `${within(gap)} of the bound`;
+  if (earlier_gap === null) return "no lower bound yet";
+  return `was ${earlier_gap < 1e-9 ? "optimal" : within(earlier_gap)} at the last search`;
 }
 
 const weight = ({ plan }) => ({
