@@ -194,7 +194,7 @@ class Diagnosis:
     def _isolation(self, mote: Mote) -> Facts:
         peers = self._network.links_of(mote.id)
         text = (
-            f"{self._roster.title_of(mote.id)} has lost all of its links; "
+            f"All links of {self._roster.title_of(mote.id)} are failing or down; "
             "check its antenna and channel, and look for interference."
         )
         return Facts("critical", text, tuple(nsmallest(MAX_LISTED, peers)))

@@ -99,6 +99,7 @@ class Roster:
             mote.next_sample_s = now_s + self._context.settings.history.sample_s
             sample = Sample(mote.id, self._context.wall_s, report.battery_pct, report.battery_mv, mote.heard)
             self._context.journal.add_sample(sample)
+            self._context.journal.mark("motes", mote.id)
 
     def label(self, mote_id: str) -> Label:
         """A mote's label, to be changed."""

@@ -24,6 +24,7 @@ CLEAR_DROP_PDR = 0.4
 FADE_INTERVALS = 1.5
 QUALITY_SMOOTHING = 0.25
 QUALITY_STEP = 0.1
+_STORED = ("state", "typical_pdr", "samples", "was_sound", "noticed_by", "lowest_pdr")
 
 
 def pair_of(a: str, b: str) -> Pair:
@@ -193,7 +194,7 @@ class Network:
     def _doubt(self, link: Link, mote: Mote, peer: Mote) -> None:
         if _ratios(mote, peer, *self._to_stay):
             link.state = "up"
-            self._on_change(link)
+            self._changed(link)
             return
         now_s, pdr = self._context.now_s, min(_ratios(mote, peer, 0, -math.inf) or (0,))
         warm = now_s >= max(mote.warm_from_s, peer.warm_from_s)
@@ -202,7 +203,7 @@ class Network:
             self._fail(link, "down")
         elif link.state == "up" or pdr < link.lowest_pdr:
             link.state, link.noticed_by, link.lowest_pdr, link.lowest_s = "failing", mote.id, pdr, now_s
-            self._on_change(link)
+            self._changed(link)
         elif confirmed and now_s - link.lowest_s >= FADE_INTERVALS * max(mote.interval_s, peer.interval_s):
             # A ratio is an average, so that of a dead link falls over several reports. This one has stopped.
             self._fail(link, "faded")
@@ -279,11 +280,7 @@ class Network:
         if link is None or link.state == "faded":
             return None
         heard = [self._motes[a].heard.get(b), self._motes[b].heard.get(a)]
-        return {
-            "down": link.state == "down",
-            "typical_pdr": round(link.typical_pdr, 3),
-            "samples": link.samples,
-            "was_sound": link.was_sound,
+        return {name: getattr(link, name) for name in _STORED} | {
             "ratios": [round(link.pdr_at_a, 4), round(link.pdr_at_b, 4)],
             "heard": heard,
         }
@@ -294,13 +291,12 @@ class Network:
                 self._add_mote(mote.id)
         for key, record in saved["links"].items():
             a, b = key.split()
-            link = Link((a, b), record["typical_pdr"], "down" if record["down"] else "up")
-            link.samples, link.was_sound = record["samples"], record["was_sound"]
+            link = Link((a, b), lowest_s=self._context.now_s, **{name: record[name] for name in _STORED})
             self.links[a][b] = self.links[b][a] = link
             for (end, peer_id), heard in zip(((a, b), (b, a)), record["heard"], strict=True):
                 if heard is not None:
                     self._motes[end].heard[peer_id] = tuple(heard)
-            if link.state == "up":
+            if link.is_planned:
                 self._set_edge(link, record["ratios"])
         self.refresh_weights()
 

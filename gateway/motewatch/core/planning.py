@@ -68,7 +68,8 @@ class Planning:
             weight=self._weigh(monitors),
             monitors=monitors,
             assignment=dict(watched),
-            unwatched=unwatched,
+            # Otherwise they are new links, which the repair below takes up.
+            unwatched=unwatched if record["result"]["status"] == "degraded" else [],
         )
         self._made_at, self._earlier_gap = record["made_at"], self.plan.gap
         if record["capacity"] != self._capacity or mwccvc.verify(self._graph, self._capacity, self.plan):

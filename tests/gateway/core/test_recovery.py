@@ -33,6 +33,34 @@ def test_a_restart_declares_no_live_mote_dead_and_no_dead_one_alive():
     assert site.events == [("open", "mote_offline", "m2", None)]
 
 
+def test_a_restart_before_a_new_link_is_planned_does_not_blame_the_capacity():
+    site = VirtualSite.formed(links("a-b b-c"))
+    site.set_link("a", "c", 0.9)
+    site.report("a")
+    site.report("c")
+    site.do(site.core.stop(site.now_s))
+    site.restart()
+    assert (site.run(40, step_s=0.5).events, site.problems_as_held()) == ([], [])
+
+
+def test_a_restart_keeps_a_mote_isolated_while_its_links_are_still_failing():
+    site = VirtualSite.formed(links("a-b b-c c-a"))
+    for peer_id in "bc":
+        site.set_link("a", peer_id, 0)
+    site.report("a")
+    site.report("b")
+    site.restart()
+    site.do(site.core.on_enrolments({}, [], site.now_s))
+    assert site.link("a", "c").state == "failing"
+    assert site.run(100).events == [("open", "mote_isolated", "a", None)]
+
+
+def test_after_a_kill_last_seen_is_as_recent_as_the_history():
+    site = VirtualSite.formed(links("a-b")).run(4 * 3600, step_s=30)
+    site.restart()
+    assert site.now_s + site.wall_offset_s - site.mote("a").last_seen_at <= 600 + 300
+
+
 class Killed(Exception):
     pass
 
