@@ -26,6 +26,7 @@ _ECHO_BYTES = const(10)
 _MAX_ECHOES = const(21)
 _MAX_BEACONS = const(24)  # A period; half of what counts as a flood.
 _MAX_PROMPT_BEACONS = const(8)
+_EXTRAS_AT_MS = const(900)
 _ROAMING_MS = const(150_000)
 
 
@@ -58,28 +59,30 @@ class Beacons:
             self._answer_at_ms = 0
 
     def _earliest_ms(self, at_ms: int) -> int:
-        # Extra beacons keep out of the parts of a round that belong to regular ones.
+        # Extra beacons keep out of the way of regular ones, and of the rush of reports after them.
         schedule = self._schedule
-        if schedule.in_rounds and -schedule.guard_ms <= at_ms - schedule.start_ms < WINDOW_MS // 2:
-            return schedule.start_ms + WINDOW_MS // 2 + self._clock.jitter_ms(200)
+        if schedule.in_rounds and -schedule.guard_ms <= at_ms - schedule.start_ms < _EXTRAS_AT_MS:
+            return schedule.start_ms + _EXTRAS_AT_MS + self._clock.jitter_ms(schedule.probe_gap_ms)
         return max(1, at_ms)
 
     def answer(self, promptly: bool) -> None:
-        at_ms = self._clock.now_ms + self._clock.jitter_ms(25)
+        # Spread out, because those who answer one call may not hear each other.
+        at_ms = self._clock.now_ms + self._clock.jitter_ms(
+            25 if promptly else self._schedule.probe_gap_ms // 2
+        )
         if promptly and self._prompts < _MAX_PROMPT_BEACONS:
             self._prompts += 1
         elif promptly:
             return
         else:
-            at_ms = max(at_ms, self._sent_at_ms + self._schedule.probe_gap_ms // 2)
-        at_ms = self._earliest_ms(at_ms)
+            at_ms = self._earliest_ms(max(at_ms, self._sent_at_ms + self._schedule.probe_gap_ms // 2))
         self._answer_at_ms = min(self._answer_at_ms or at_ms, at_ms)
 
     def _plan_probe(self) -> None:
         gap_ms = self._schedule.probe_gap_ms
         at_ms = self._earliest_ms(self._clock.now_ms + gap_ms * 3 // 4 + self._clock.jitter_ms(gap_ms // 2))
         self._probe_at_ms = at_ms
-        self._schedule.hold(at_ms - self._schedule.start_ms + gap_ms // 2)
+        self._schedule.hold(at_ms - self._schedule.start_ms + gap_ms * 3 // 5)
 
     def _wants_probe(self) -> bool:
         if self._hurry and self._probes < MANY_PROBES:
@@ -180,9 +183,9 @@ class Beacons:
                 neighbor.echo[:] = echo  # In place: a new object for each beacon would shred the heap.
                 if echo[0] & ASKING:
                     # Long enough for the next two calls, of which one may be lost.
-                    phase_ms = max(WINDOW_MS // 2, self._clock.now_ms - schedule.start_ms)
+                    phase_ms = max(_EXTRAS_AT_MS, self._clock.now_ms - schedule.start_ms)
                     schedule.hold(
-                        LONGEST_WINDOW_MS if echo[0] & URGENT else phase_ms + 2 * schedule.probe_gap_ms + 100
+                        LONGEST_WINDOW_MS if echo[0] & URGENT else phase_ms + 2 * schedule.probe_gap_ms
                     )
                     self.answer(False)
                 break

@@ -107,6 +107,7 @@ class Neighbors:
         self.deaf = False  # We missed frames in this period through our own fault.
         self.steady = 0  # Periods since then.
         self.isolated = 0  # Periods in which none of several good neighbours was heard.
+        self.dozing = False
         self.overdue = False  # This round's regular beacons are over.
         self.heard_out = False  # We listened for as long as anyone sent in the period before.
         self._least_silence = least_silence
@@ -156,21 +157,25 @@ class Neighbors:
         return self._least_silence + max(0, int((0.79 - ratio) * 28))
 
     def silence(self, neighbor: Neighbor) -> int:
-        # A round counts as soon as its beacon is overdue, so that an alert can still leave in its window.
-        return neighbor.quiet + (self.overdue and not self.deaf) if neighbor.quiet > 0 else 0
+        # On a good link a round counts once its beacon is overdue, so the alert can leave in its window.
+        is_early = self.overdue and not self.deaf and neighbor.pdr > 0.9
+        return neighbor.quiet + is_early if neighbor.quiet > 0 else 0
 
     def probes_for(self, neighbor: Neighbor) -> int:
         # How many extra beacons to trade with this neighbour in this period.
-        wanted = neighbor.watch.probes if neighbor.watch else 0
-        if neighbor.quiet > 0 and neighbor.is_linked():
-            periods_left = self.silence_limit(neighbor) - neighbor.quiet
-            if periods_left < 0:
-                return 0
-            if periods_left <= 2:
-                return MANY_PROBES
-            if neighbor.quiet > 1 or neighbor.pdr > 0.75:
-                return max(wanted, FEW_PROBES)
-        return wanted
+        wanted, quiet = neighbor.watch.probes if neighbor.watch else 0, neighbor.quiet
+        if quiet >= 0 and neighbor.is_linked():
+            if quiet:
+                periods_left = self.silence_limit(neighbor) - quiet
+                if periods_left <= 2:
+                    return MANY_PROBES * (periods_left >= 0)
+                if quiet > 1 or self.dozing:
+                    return wanted or FEW_PROBES
+                wanted = wanted or FEW_PROBES * (neighbor.pdr > 0.75)
+            elif self.dozing and neighbor.echo and neighbor.echo[4]:
+                return MANY_PROBES  # It missed us before, and we have just missed what may be its call.
+        # A slight doubt is not worth keeping a leaf awake.
+        return 0 if wanted < MANY_PROBES and neighbor.flags & DOZING else wanted
 
     def ratio(self, neighbor: Neighbor) -> float:
         # Fades only after the silence alert, so the alert comes before the link leaves the plan.
@@ -189,7 +194,7 @@ class Neighbors:
         for neighbor in self.table.values():
             neighbor.excused = periods
 
-    def end_period(self, dozed: bool) -> None:
+    def end_period(self) -> None:
         everyone = list(self.table.items())
         recovered = self.isolated > 1
         if any([neighbor.quiet < 0 for _, neighbor in everyone]):
@@ -202,13 +207,13 @@ class Neighbors:
             neighbor.close_attack_counts()
             if neighbor.penalty:
                 neighbor.penalty >>= 1
-            if self.deaf or recovered or self.isolated > 1 or (dozed and neighbor.flags & DOZING):
+            if self.deaf or recovered or self.isolated > 1 or (self.dozing and neighbor.flags & DOZING):
                 neighbor.period = None
             if neighbor.quiet < 0 or recovered:
                 neighbor.quiet = 0
             elif neighbor.excused:
                 neighbor.excused -= 1
-            elif not (self.deaf or (dozed and neighbor.flags & DOZING)):
+            elif not (self.deaf or (self.dozing and neighbor.flags & DOZING)):
                 neighbor.quiet = min(neighbor.quiet + 1, 255)
                 if not neighbor.watch and neighbor.quiet > self.silence_limit(neighbor) + _EXPIRY_PERIODS:
                     del self.table[mac]

@@ -99,7 +99,7 @@ class Mote:
         if wifi and wifi.joining:
             return due_ms  # The radio is on other channels: a beacon now would count as lost.
         # Each flag tells neighbours not to blame the link for the silence that may follow.
-        flags = beacons.flags & DOZING
+        flags = DOZING * self.neighbors.dozing
         if router.cost < NO_ROUTE and self._learning_periods:
             flags |= LEARNING
         if wifi and not wifi.joined and wifi.due_ms - self.clock.now_ms < 4 * self.schedule.period_ms:
@@ -107,10 +107,10 @@ class Mote:
         if router.cost == NO_ROUTE and self.schedule.in_rounds:
             flags |= ROAMING
         beacons.flags = flags
-        if router.is_news:
+        is_late = self.clock.now_ms - self.schedule.start_ms >= WINDOW_MS // 2
+        if router.is_news and (is_late or not self.schedule.in_rounds):
             router.is_news = False
             beacons.answer(True)
-        is_late = self.clock.now_ms - self.schedule.start_ms >= WINDOW_MS // 2
         if self.schedule.in_rounds and self._in_period and is_late and not self.neighbors.overdue:
             self.watcher.on_overdue()
             self.uplink.poll()
@@ -137,7 +137,7 @@ class Mote:
         may_doze = is_leaf and not has_children and not self._learning_periods
         dozing = bool(may_doze and parent and not parent.flags & DOZING)
         schedule.begin(dozing)
-        self.beacons.flags = DOZING * (dozing and not schedule.surveying)
+        self.neighbors.dozing = dozing and not schedule.surveying
         self.beacons.begin_period(self._learning_periods > 0 and router.cost < NO_ROUTE)
         on_wifi = self.wifi and (self.wifi.joined or self.wifi.joining)
         if not on_wifi and not self.search.running and not radio.is_tuned():
@@ -153,7 +153,7 @@ class Mote:
             self.search.stop()
         if self.wifi and self.wifi.joining:
             self.neighbors.deaf = True
-        self.neighbors.end_period(bool(self.beacons.flags & DOZING))
+        self.neighbors.end_period()
         self.neighbors.heard_out = not self.sleeps or self.schedule.end_ms >= LONGEST_WINDOW_MS
         self.watcher.end_period()
         self.beacons.end_period()

@@ -143,15 +143,15 @@ class Relay:
     def _poll_up(self, phase_ms: int) -> int:
         lane, router = self.up, self._router
         if self._clock.now_ms >= lane.due_ms:
-            # After the window a parent that does not answer is only asleep.
-            is_fair = phase_ms < WINDOW_MS or not self._schedule.in_rounds
-            if lane.tries and not lane.tries % _TRIES and is_fair:
+            if lane.tries and not lane.tries % _TRIES:
+                if phase_ms > WINDOW_MS + _LINGER_MS and self._schedule.in_rounds:
+                    return 0  # The parent is only asleep.
                 router.blame_parent(10)
             if not router.parent:
                 return 0
             self._transmit(lane, UP, lane.queue[0], router.parent)
-            if lane.tries > 8 * _TRIES:
-                lane.due_ms += 10 * _RETRY_MS
+            # A burst of loss takes its time, and calling into it would only drown the neighbours.
+            lane.due_ms += min(lane.tries // _TRIES, 10) * _RETRY_MS
         return lane.due_ms
 
     def _poll_down(self) -> int:

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from mote.clock import Clock
 
 # A round: monitors beacon, then leaves beacon and report, then monitors relay.
-_LEAVES_AT_MS = const(400)
-_RELAY_AT_MS = const(800)
+_LEAVES_AT_MS = const(460)
+_RELAY_AT_MS = const(720)
 _SURVEY_ROUNDS = const(30)
 _LEAST_GUARD_MS = const(40)
 _LEAF_LINGER_MS = const(30)
@@ -32,9 +32,13 @@ class Rounds(Continuous):
         self.surveying = not self._number
         self._missed += 1
         # Beacons keep clear of the edges of their part, since no two clocks quite agree.
-        self.beacon_ms = self._clock.jitter_ms(_LEAVES_AT_MS - 40) + (_LEAVES_AT_MS if dozing else 0)
+        self.beacon_ms = _LEAVES_AT_MS * dozing + self._clock.jitter_ms(
+            (_RELAY_AT_MS - _LEAVES_AT_MS if dozing else _LEAVES_AT_MS) - 30
+        )
         self.relay_ms = self.beacon_ms if dozing else _RELAY_AT_MS
-        self.end_ms = (self.beacon_ms + _LEAF_LINGER_MS if dozing else WINDOW_MS) + self.guard_ms
+        self.end_ms = self.beacon_ms + _LEAF_LINGER_MS + self.guard_ms
+        if not dozing:
+            self.end_ms = max(WINDOW_MS, _RELAY_AT_MS + self.guard_ms)
 
     def advance(self) -> None:
         # The guard follows the errors seen, and widens while no parent is heard. Past that, searching helps.

@@ -5,7 +5,7 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from mote.clock import Clock
 
-WINDOW_MS = const(1750)
+WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
 
 

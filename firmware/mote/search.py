@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _DWELL_MS = const(70)
 _CHANNELS = const(11)  # Those allowed everywhere.
-_SWEEP_MS = const(2 * _CHANNELS * _DWELL_MS)
+_SWEEP_MS = const(2 * (_CHANNELS + 1) * _DWELL_MS)
 _PATIENCE_PERIODS = const(3)
 
 
@@ -43,9 +43,9 @@ class Search:
         if now_ms >= self._until_ms:
             self.stop()
         elif now_ms >= self.due_ms:
-            # Every other call goes to the last known channel, which is the likeliest.
-            step = self._step = (self._step + 1) % (2 * _CHANNELS)
-            self._radio.tune(self._radio.channel if step & 1 else step // 2 + 1)
+            # Each sweep starts on the last known channel, which is the likeliest.
+            self._radio.tune(self._step or self._radio.channel)
+            self._step = (self._step + 1) % (_CHANNELS + 1)
             self._radio.send(HELLO, b"")
             self.due_ms = now_ms + _DWELL_MS - 5 + self._clock.jitter_ms(10)
 

@@ -89,7 +89,7 @@ class Uplink:
         if (own_cost, may_relay) != (router.own_cost, router.may_relay):
             router.own_cost, router.may_relay = own_cost, may_relay
             router.choose()
-            self._report_at_ms = 0
+            self._report_at_ms = now_ms + _JOIN_POLL_MS  # After the backlog, which needs the heap first.
             for entry in mote.alerts.queue:
                 entry[2] = 0
 

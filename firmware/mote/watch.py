@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from mote.neighbors import Neighbor, Neighbors
 
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
-_LOSS_SHARE = 0.62
+_LOSS_SHARE = 0.55
 _LOSS_DOUBT = 0.45
-_LOSS_STRONG_DOUBT = 2.3
+_LOSS_STRONG_DOUBT = 2.5
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
@@ -24,7 +24,7 @@ _PROBED_RATIO = 0.72
 _FIRST_PERIODS = const(40)
 _RSSI_SHIFT_DB = const(6)
 _RSSI_PERIODS = const(6)
-# A change that has lasted this long is the link's new normal.
+# A shift that has lasted this long is the link's new normal.
 _NEW_NORMAL_PERIODS = const(360)
 _DEAF_PERIODS = const(3)
 _KINDS = ("forged", "replay", "flood", "silence", "loss", "rssi")
@@ -90,22 +90,18 @@ class Direction:
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
         figures = self._figures
-        if figures[_LOSSY] > _NEW_NORMAL_PERIODS:
-            figures[_USUAL] = figures[_SCORE] = 0.0
         if not figures[_SCORE]:
-            # The standard sinks only slowly, or a lucky period would let it follow the fault.
-            figures[_USUAL], figures[_RECENT] = min(max(usual, figures[_USUAL] - 0.002), 0.92), ratio
-        if figures[_RSSI_SAMPLES] < _FIRST_PERIODS:
-            figures[_USUAL] = min(usual, 0.92)  # A first impression is not held against the link.
-        usual, limit = figures[_USUAL], self._watcher.loss_limit
+            figures[_RECENT] = ratio
+        if figures[_RSSI_SAMPLES] >= _FIRST_PERIODS:
+            # The standard sinks only slowly, so it outlasts a fault's onset but not a run of luck.
+            usual = max(usual, figures[_USUAL] - 0.002)
+        usual = figures[_USUAL] = min(usual, 0.92)
+        limit = self._watcher.loss_limit
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
         evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
         figures[_SCORE] = min(limit, max(0, figures[_SCORE] + evidence))
         figures[_RECENT] += (ratio - figures[_RECENT]) / 3
-        if figures[_SCORE] >= limit or (figures[_LOSSY] and figures[_SCORE]):
-            figures[_LOSSY] += 1
-        else:
-            figures[_LOSSY] = 0
+        figures[_LOSSY] = figures[_SCORE] >= limit or (figures[_LOSSY] > 0 and figures[_SCORE] > 0)
         self._set(4, figures[_LOSSY] > 0, round(usual, 2), round(figures[_RECENT], 2))
 
     def _judge_rssi(self, rssi: int) -> None:
@@ -148,7 +144,7 @@ class Watcher:
         self._period_s = period_ms / 1000
         self._deaf = False
         # Short periods give chance more tries a day, so they need more evidence.
-        self.loss_limit = 10 if period_ms > 30_000 else 14
+        self.loss_limit = 11 if period_ms > 30_000 else 14
 
     def assign(self, ids: list) -> None:
         macs = []

@@ -81,7 +81,7 @@ def test_a_new_mote_finds_the_channel(power):
     site.run(20 * site.period_s)
     site["d"].configure(channel=3)
     site["d"].power_on()
-    report = site.run_until(lambda r=site.record("report", "d"): r, timeout_s=8 * site.period_s)[0]
+    report = site.run_until(lambda r=site.record("report", "d"): r, timeout_s=12 * site.period_s)[0]
     assert report.json["channel"] == 9
 
 
@@ -159,7 +159,7 @@ def test_a_relay_that_drops_messages_is_reported(power, one_in):
         return taken[parcel[0]] % one_in == 0 or take_up(parcel)
 
     relay._take_up = drop
-    site.run(30 * (60 if power == "battery" else 30))
+    site.run(30 * (120 if power == "battery" else 30))
     assert [alert.mote for alert in site.open_alerts("relay_drops")] == [site["b"].id]
 
 

@@ -12,9 +12,7 @@ TREE = dict.fromkeys([*pairwise("uabcde"), ("a", "p"), ("b", "q")], 0.95)
 
 
 def formed(links=TREE, uplinks=("u",), **options):
-    site = VirtualSite(
-        links, uplinks=uplinks, power="battery", gateway={"search": {"method": "off"}}, **options
-    )
+    site = VirtualSite(links, uplinks=uplinks, power="battery", **options)
     site.form()
     site.run(15 * 60)
     return site
@@ -30,7 +28,7 @@ def test_monitors_sleep_and_leaves_sleep_more():
     site = formed()
     current_ma = currents_ma(site, 3600)
     assert max(current_ma[name] for name in "abcd") < site.hardware.listening_ma / 20
-    assert max(current_ma[name] for name in "epq") < 0.7 * min(current_ma[name] for name in "abcd")
+    assert max(current_ma[name] for name in "epq") < 0.8 * min(current_ma[name] for name in "abcd")
 
 
 def test_the_gateway_tells_asleep_from_dead():

@@ -28,7 +28,7 @@ def told(alerts, state="open"):
 
 
 @pytest.mark.parametrize("direction", ["in", "out"])
-@pytest.mark.parametrize("kind", ALLOWED_PERIODS)
+@pytest.mark.parametrize("kind", ["silence", "loss", "rssi", "forged", "replay", "flood"])
 def test_a_fault_is_reported_in_time_and_cleared_when_it_ends(kind, direction):
     world, alerts = watching(seed=1)
     assert not alerts

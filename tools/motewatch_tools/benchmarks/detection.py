@@ -19,9 +19,17 @@ from motewatch_tools.harness.broker import Message
 from motewatch_tools.harness.site import VirtualSite
 from motewatch_tools.harness.topology import TopologySource
 
-ALLOWED_PERIODS = {"silence": 5, "forged": 5, "replay": 5, "flood": 5, "loss": 20, "rssi": 20}
+ALLOWED_PERIODS = {
+    "silence": 5,
+    "forged": 5,
+    "replay": 5,
+    "flood": 5,
+    "loss": 20,
+    "heavy loss": 20,
+    "rssi": 20,
+}
 GOOD_PDR = 0.9
-FAULTY_PDR = 0.5
+FAULTY_PDR = {"silence": 0.0, "loss": 0.5, "heavy loss": 0.25}
 RSSI_SHIFT_DB = -10
 _LEARNING_PERIODS = 60
 _REST_PERIODS = 100
@@ -43,7 +51,9 @@ class Trial:
 
     def is_told_by(self, monitor_id: str, alert: dict[str, Any]) -> bool:
         ends = (alert["peer"], monitor_id) if alert["direction"] == "in" else (monitor_id, alert["peer"])
-        return (alert["kind"], alert["state"], ends) == (self.kind, "open", (self.sender, self.receiver))
+        # A link that loses most frames may well fall silent first; the gateway makes one alert of both.
+        kinds = ("loss", "silence") if self.kind == "heavy loss" else (self.kind,)
+        return alert["kind"] in kinds and alert["state"] == "open" and ends == (self.sender, self.receiver)
 
 
 def settled_site(
@@ -79,7 +89,7 @@ def inject(site: VirtualSite, kind: str, sender: str, receiver: str) -> Callable
     if kind == "rssi":
         link.rssi += RSSI_SHIFT_DB
     else:
-        link.pdr = FAULTY_PDR if kind == "loss" else 0.0
+        link.pdr = FAULTY_PDR[kind]
     return lambda: site.restore(sender, receiver)
 
 
@@ -184,10 +194,12 @@ def main(
         verdict = "met" if rate < 1 else "MISSED"
         print(f"False alerts: {dict(kinds)} in {link_days:.0f} link-days, {rate:.2f} per 100: {verdict}")
     if trials:
-        results = Trials(site, seed).run(list(ALLOWED_PERIODS), trials)
+        # Only on battery is the lighter loss hard enough to call for a second size.
+        faults = [kind for kind in ALLOWED_PERIODS if kind != "heavy loss" or power == "battery"]
+        results = Trials(site, seed).run(faults, trials)
         print("| Fault | Periods allowed | Raised in time | At the broker in time | Median periods | 99 % |")
         print("|---|---|---|---|---|---|")
-        for kind in ALLOWED_PERIODS:
+        for kind in faults:
             print(_row(kind, [trial for trial in results if trial.kind == kind]))
 
 

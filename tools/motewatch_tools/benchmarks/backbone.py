@@ -1,0 +1,130 @@
+"""Relaying and sleep: delivery, current, repair after a dead relay, and the time to the first empty battery.
+
+Simulated: the firmware and the gateway's core on virtual time, with modelled currents and bursty loss.
+"""
+
+from collections import defaultdict
+from random import Random
+from statistics import fmean
+from typing import Annotated, Any
+
+import networkx as nx
+import typer
+
+from motewatch_tools.harness import Hardware
+from motewatch_tools.harness.experiment import Planning, measure
+from motewatch_tools.harness.mote import SimulatedMote
+from motewatch_tools.harness.site import VirtualSite
+from motewatch_tools.harness.world import DEFAULT_BURST_S
+
+UPLINKS = 3
+REPAIR_ROUNDS = 5
+_GR_ALONE = {"search": {"method": "off"}}
+_PLANNINGS: dict[str, tuple[Planning, dict[str, Any]]] = {
+    "every mote a monitor": ("all", {}),
+    "a fixed plan": ("fixed", {}),
+    "GR alone": ("full", _GR_ALONE),
+    "motewatch": ("full", {}),
+}
+
+app = typer.Typer(help=__doc__, add_completion=False)
+Network = Annotated[str, typer.Argument(help="A topology file, or a number of motes on a generated floor.")]
+
+
+def _site(network: str, **options: Any) -> VirtualSite:
+    topology = int(network) if network.isdigit() else network
+    return VirtualSite(topology, uplinks=UPLINKS, burst_s=DEFAULT_BURST_S, **options)
+
+
+def _verdict(is_met: bool) -> str:
+    return "met" if is_met else "MISSED"
+
+
+@app.command()
+def delivery(network: Network, hours: float = 2.0, alerts: int = 2000, seed: int = 0) -> None:
+    """Reports and alerts that arrive, and the mean current, in both power modes."""
+    currents_ma = {}
+    for power in ("always-on", "battery"):
+        site = _site(network, power=power, seed=seed)
+        # A healthy site raises next to no alerts, so the current is measured first and alerts after.
+        calm = measure(site, hours, test_alerts_per_hour=0)
+        busy = measure(site, hours / 2, test_alerts_per_hour=2 * alerts / hours / calm.motes_with_path)
+        currents_ma[power] = calm.mean_current_ma or 0.0
+        is_met = (calm.reports_delivered or 0) >= 0.99 and (busy.alerts_delivered or 0) >= 0.999
+        print(
+            f"{power}: {calm.reports_delivered:.2%} of {calm.reports_due} reports, "
+            f"{busy.alerts_delivered:.2%} of {busy.alerts_raised} alerts: {_verdict(is_met)}; "
+            f"{calm.mean_current_ma:.2f} mA (most {calm.max_current_ma:.2f}); "
+            f"{calm.alerts_raised} false alerts"
+        )
+    ratio = currents_ma["always-on"] / currents_ma["battery"]
+    print(f"battery draws {ratio:.1f} times less: {_verdict(ratio >= 20)}")
+
+
+def _subtrees(site: VirtualSite) -> dict[SimulatedMote, set[SimulatedMote]]:
+    parents = {mote: mote.runner.mote.router.parent for mote in site if mote.state == "running"}
+    tree = nx.DiGraph([(site[parent.hex()], mote) for mote, parent in parents.items() if parent])
+    return {mote: nx.descendants(tree, mote) for mote in tree if mote.name not in site.uplinks}
+
+
+def _rounds_to_repair(site: VirtualSite, relay: SimulatedMote, subtree: set[SimulatedMote]) -> float | None:
+    """Until a report has come from each mote below the relay that has another path; None if none has."""
+    relay.power_off()
+    waiting = {mote.id: mote.made()[mote.runner.mote.boot][0] for mote in subtree & set(site.reachable())}
+    if not waiting:
+        return None
+    died_s, reports = site.now_s, site.record("report")
+    while waiting and site.now_s < died_s + 30 * site.period_s:
+        site.run(site.period_s / 10)
+        for report in reports:
+            if report.json["seq"] > waiting.get(report.mote_id, report.json["seq"]):
+                del waiting[report.mote_id]
+        reports.clear()
+    return (site.now_s - died_s) / site.period_s
+
+
+@app.command()
+def repair(network: Network, power: str = "battery", relays: int = 20, seed: int = 0) -> None:
+    """Switches off relays, one at a time, and counts the rounds until their subtrees report again."""
+    site, random = _site(network, power=power, seed=seed, gateway=_GR_ALONE), Random(seed)
+    site.form()
+    round_s = site.settings["round_s"]
+    rounds: list[float] = []
+    while len(rounds) < relays:
+        site.run((12 + random.random()) * site.period_s)
+        relay, subtree = random.choice([item for item in _subtrees(site).items() if item[1]])
+        if (periods := _rounds_to_repair(site, relay, subtree)) is not None:
+            rounds.append(periods * site.period_s / round_s)
+        relay.power_on()
+    in_time = sum(count <= REPAIR_ROUNDS for count in rounds)
+    print(
+        f"{power}: {in_time} of {relays} subtrees back within {REPAIR_ROUNDS} rounds of {round_s} s: "
+        f"{_verdict(in_time == relays)}; mean {fmean(rounds):.1f}, longest {max(rounds):.1f}"
+    )
+
+
+@app.command()
+def lifetime(
+    network: Network,
+    battery_mah: float = 50.0,
+    least_charge_pct: Annotated[float, typer.Option(help="Starting charges run from this to 100.")] = 40.0,
+    seeds: int = 3,
+) -> None:
+    """Hours to the first empty battery, for four ways of planning."""
+    hardware = Hardware(battery_mah=battery_mah, charge_pct=(least_charge_pct, 100.0))
+    hours = defaultdict(list)
+    for name, (planning, gateway) in _PLANNINGS.items():
+        for seed in range(seeds):
+            site = _site(network, power="battery", seed=seed, hardware=hardware, gateway=gateway)
+            # A mote without a path is in no plan, and searches whatever the plan is.
+            for mote in set(site) - set(site.reachable()):
+                mote.battery.mains = True
+            result = measure(site, 1000, planning=planning, test_alerts_per_hour=0, until_empty=True)
+            hours[name].append(result.first_empty_battery_h or 0.0)
+        ratio = fmean(hours[name]) / fmean(hours["every mote a monitor"])
+        print(f"{name}: {', '.join(f'{h:.2f}' for h in hours[name])} h; {ratio:.2f} times", flush=True)
+    print(f"at least 1.1 times: {_verdict(ratio >= 1.1)}")
+
+
+if __name__ == "__main__":
+    app()
