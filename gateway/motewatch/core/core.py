@@ -231,7 +231,7 @@ class Core:
         if context.broker_connected:
             state.liveness.tick()
             state.rollout.tick()
-            context.publish(*self._relay.tick(context.now_s))
+            self._relay.tick(context.now_s)
         if context.now_s >= self._next_reroute_s:
             self._next_reroute_s = context.now_s + REROUTE_S
             state.planning.review()

@@ -90,6 +90,8 @@ class SiteState:
 
     def _on_silence(self, mote: Mote) -> None:
         self._touch_absence(mote)
+        if mote.state == "offline" and mote.report.relayed:
+            self.context.publish(self.relay.on_offline(mote.id))
         if mote.state == "offline" and mote.id in self.network.graph:
             self.network.remove_mote(mote.id)
             self.planning.network_changed()

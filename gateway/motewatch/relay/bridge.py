@@ -16,7 +16,6 @@ from motewatch.relay.inbox import Inbox
 from motewatch.relay.routing import Route, Routing, required_uplinks
 from motewatch.relay.timekeeper import Timekeeper
 
-_OFFLINE_INTERVALS = 6
 _AUDIT_EVERY_S = 10.0
 _FORGERY_SHOWN_S = 600.0
 _AWAKE_S = 1.0
@@ -183,23 +182,21 @@ class Relay:
         parcels = envelopes.seal(key, mote_id, kind, trail.inbox.boot, seq, payload, trail.path)
         return [self._publish(trail.uplink_id, "down", parcel) for parcel in parcels]
 
-    def tick(self, now_s: float) -> list[Publish]:
-        """Audits the relays now and then, and says `offline` for motes that have no will of their own."""
+    def tick(self, now_s: float) -> None:
+        """Audits the relays now and then."""
         if now_s < self._audit_at_s:
-            return []
+            return
         self._audit_at_s = now_s + _AUDIT_EVERY_S
         self._forgeries = {
             m: seen for m, seen in self._forgeries.items() if now_s - seen[0] < _FORGERY_SHOWN_S
         }
         self._droppers = find_droppers(self._trails, self._sightings, now_s)
-        offline = []
-        for mote_id, link in self._links.items():
-            sighting = self._sightings.get(mote_id)
-            limit_s = _OFFLINE_INTERVALS * (sighting.interval_s if sighting else self._round_s)
-            if link.announced and now_s - self._trails[mote_id].at_s > limit_s:
-                link.announced = 0
-                offline.append(self._publish(mote_id, "status", b"offline", True))
-        return offline
+
+    def on_offline(self, mote_id: str) -> Publish:
+        """The `offline` that a relayed mote has no will to say."""
+        if link := self._links.get(mote_id):
+            link.announced = 0
+        return self._publish(mote_id, "status", b"offline", True)
 
     def problems(self) -> dict[tuple[str, str], str]:
         """{(kind, mote): text} for each relay that drops messages or uplink that brought forged ones."""
