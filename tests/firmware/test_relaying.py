@@ -81,7 +81,8 @@ def test_a_new_mote_finds_the_channel(power):
     site.run(20 * site.period_s)
     site["d"].configure(channel=3)
     site["d"].power_on()
-    report = site.run_until(lambda r=site.record("report", "d"): r, timeout_s=12 * site.period_s)[0]
+    reports = site.record("report", "d")
+    report = site.run_until(lambda: reports, timeout_s=12 * site.period_s)[0]
     assert report.json["channel"] == 9
 
 

@@ -71,7 +71,8 @@ def test_a_mote_that_is_cut_off_spends_little_and_comes_back():
     assert currents_ma(site, 4 * 3600)["e"] < site.hardware.listening_ma / 10
     site.restore("d", "e")
     site.restore("e", "d")
-    site.run_until(lambda r=site.record("report", "e"): r, timeout_s=36 * 60)
+    reports = site.record("report", "e")
+    site.run_until(lambda: reports, timeout_s=36 * 60)
 
 
 def test_a_mote_whose_clock_jumps_regains_the_schedule():

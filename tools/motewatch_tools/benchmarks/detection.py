@@ -173,7 +173,8 @@ def _row(kind: str, trials: list[Trial]) -> str:
     arrived = sum(trial.arrived_after <= allowed for trial in trials)
     median = sorted(trial.arrived_after for trial in trials)[len(trials) // 2]
     verdict = "met" if arrived >= 0.99 * len(trials) else "MISSED"
-    return f"| {kind} | {allowed} | {raised}/{len(trials)} | {arrived}/{len(trials)} | {median:.1f} | {verdict} |"
+    cells = (kind, allowed, f"{raised}/{len(trials)}", f"{arrived}/{len(trials)}", f"{median:.1f}", verdict)
+    return f"| {' | '.join(map(str, cells))} |"
 
 
 def main(
