@@ -4,17 +4,17 @@ from array import array
 
 from micropython import const
 
-from mote.neighbors import ASKING, DOZING, LEARNING, MANY_PROBES, ROAMING, URGENT, WATCHING
-from mote.radio import BEACON
-from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
+from .neighbors import ASKING, DOZING, LEARNING, MANY_PROBES, ROAMING, URGENT, WATCHING
+from .radio import BEACON
+from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.clock import Clock
-    from mote.neighbors import Neighbor, Neighbors
-    from mote.radio import Radio
-    from mote.router import Router
-    from mote.schedule import Continuous
+    from .clock import Clock
+    from .neighbors import Neighbor, Neighbors
+    from .radio import Radio
+    from .router import Router
+    from .schedule import Continuous
 
 # Period, index in it, beacons of the period before, flags, channel, route cost, hops, parent, and position
 # in the schedule.

@@ -5,7 +5,7 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.board import Board
+    from .board import Board
 
 # Flash holds the last of a block of boot numbers, so a run of resets costs one write in 16.
 _BLOCK = const(16)

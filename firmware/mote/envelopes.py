@@ -4,7 +4,7 @@ from binascii import hexlify, unhexlify
 
 from micropython import const
 
-from mote.signing import Signer
+from .signing import Signer
 
 REPORT = const(1)
 ALERT = const(2)

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from select import poll
     from socket import socket
 
-    from mote.board import Board
-    from mote.clock import Clock
+    from .board import Board
+    from .clock import Clock
 
 MAX_MESSAGE_BYTES = const(2048)
 
@@ -111,7 +111,11 @@ class Mqtt:
         settings, sockets = self._settings, self._board.socket
         # Looking up a name blocks, so the answer is kept until connecting fails for a while.
         if not self._address or self._retry_ms == _LONGEST_RETRY_MS:
-            self._address = sockets.getaddrinfo(settings["broker_host"], settings["broker_port"])[0][-1]
+            try:
+                self._address = sockets.getaddrinfo(settings["broker_host"], settings["broker_port"])[0][-1]
+            except OSError:
+                if not self._address:
+                    raise
             self._clock.update()
         self._incoming = b""
         self._outgoing: list = []  # Pieces of packets.

@@ -7,7 +7,7 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from array import array
 
-    from mote.watch import LinkWatch
+    from .watch import LinkWatch
 
 NO_ROUTE = const(0xFFFF)
 # Flags of a beacon.
@@ -127,7 +127,8 @@ class Neighbors:
     def accept(self, frame: tuple, now_ms: int) -> Neighbor | None:
         # The sender of a genuine, fresh frame. All others only leave a mark on the neighbour they name.
         mac, rssi, kind, boot, seq, _ = frame
-        neighbor = self.table.get(mac) or (self.admit(mac) if kind else None)
+        # One that calls or sends through us (any type but a beacon) gets a place even in a full table.
+        neighbor = self.table.get(mac) or (self.admit(mac, kind > 1) if kind else None)
         if not neighbor:
             return None
         if not kind:

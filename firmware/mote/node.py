@@ -3,29 +3,29 @@ from binascii import hexlify
 
 from micropython import const
 
-from mote.alerts import Alerts
-from mote.beacons import Beacons
-from mote.clock import Clock
-from mote.envelopes import Envelopes
-from mote.messages import Assignment, decode
-from mote.mqtt import Mqtt
-from mote.neighbors import DOZING, LEARNING, NO_ROUTE, ROAMING, Neighbors
-from mote.radio import BEACON, HELLO, Radio
-from mote.relay import Relay
-from mote.router import Router
-from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
-from mote.search import Search
-from mote.sensor import Sensor
-from mote.uplink import TIME_MARK, Uplink
-from mote.watch import Watcher
-from mote.wifi import Wifi
+from .alerts import Alerts
+from .beacons import Beacons
+from .clock import Clock
+from .envelopes import Envelopes
+from .messages import Assignment, decode
+from .mqtt import Mqtt
+from .neighbors import DOZING, LEARNING, NO_ROUTE, ROAMING, Neighbors
+from .radio import BEACON, HELLO, Radio
+from .relay import Relay
+from .router import OFFLINE_COST, Router
+from .schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
+from .search import Search
+from .sensor import Sensor
+from .uplink import TIME_MARK, Uplink
+from .watch import Watcher
+from .wifi import Wifi
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from select import poll
 
-    from mote.board import Board
-    from mote.neighbors import Neighbor
+    from .board import Board
+    from .neighbors import Neighbor
 
 _FRAMES_PER_STEP = const(32)
 _LEARNING_PERIODS = const(4)
@@ -43,7 +43,7 @@ class Mote:
         self.id = hexlify(radio.mac).decode()
         poller.register(radio.espnow, board.select.POLLIN)
         if settings["power"] == "battery":
-            from mote.rounds import Rounds
+            from .rounds import Rounds
 
             schedule: Continuous = Rounds(clock, int(settings["round_s"] * 1000))
         else:
@@ -143,7 +143,7 @@ class Mote:
         if not on_wifi and not self.search.running and not radio.is_tuned():
             self.neighbors.deaf = True
             radio.tune(radio.channel)
-        self.search.begin_period(router.cost == NO_ROUTE and router.may_relay and not on_wifi)
+        self.search.begin_period(router.cost in (NO_ROUTE, OFFLINE_COST) and router.may_relay and not on_wifi)
         if self.search.running:
             self.neighbors.deaf = True
 
@@ -202,7 +202,7 @@ class Mote:
             return
         if mac == router.parent or neighbor.cost + 16 < router.cost:
             router.choose()
-        if router.parent and self.search.running:
+        if router.parent and self.search.running and 0 < heard[0] < 14:
             self.radio.channel = heard[0]  # Close by, a frame also comes through from the next channel.
             self.search.stop()
             self._board.log("joined through %s, channel %d" % (hexlify(mac).decode(), heard[0]))

@@ -3,11 +3,11 @@ import struct
 
 from micropython import const
 
-from mote.signing import Signer
+from .signing import Signer
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.board import Board
+    from .board import Board
 
 BEACON = const(1)
 HELLO = const(2)
@@ -108,12 +108,15 @@ class Radio:
         if not length:
             return None
         mac = bytes(received[0])
+        # Signed senders get more room, so that a large honest site never resets a mote.
+        senders = len(self.espnow.peers_table)
+        self.exhausted = senders > 2 * _MAX_SENDERS
         if 17 <= length <= 250:
             frame = bytes(received[1][:length])
             target = BROADCAST if frame[0] <= HELLO else self.mac
             if self._signer.tag(mac + target + frame[:-8]) == frame[-8:]:
                 return (mac, received[2]) + struct.unpack(">BII", frame[:9]) + (frame[9:-8],)
-        self.exhausted = len(self.espnow.peers_table) > _MAX_SENDERS
+        self.exhausted = senders > _MAX_SENDERS
         return mac, received[2], 0, 0, 0, b""
 
     def overflowed(self) -> bool:

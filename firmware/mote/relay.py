@@ -4,19 +4,19 @@ import struct
 
 from micropython import const
 
-from mote.radio import ACK, DOWN, UP
-from mote.router import MAX_HOPS, OFFLINE_COST
-from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS
+from .radio import ACK, DOWN, UP
+from .router import MAX_HOPS, OFFLINE_COST
+from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from mote.clock import Clock
-    from mote.neighbors import Neighbor, Neighbors
-    from mote.radio import Radio
-    from mote.router import Router
-    from mote.schedule import Continuous
+    from .clock import Clock
+    from .neighbors import Neighbor, Neighbors
+    from .radio import Radio
+    from .router import Router
+    from .schedule import Continuous
 
 _MAX_QUEUED = const(32)
 _ROOM_FOR_OWN = const(16)

@@ -1,11 +1,11 @@
 # The schedule of battery sites. Other sites never load it.
 from micropython import const
 
-from mote.schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
+from .schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.clock import Clock
+    from .clock import Clock
 
 # A round: monitors beacon, then leaves beacon and report, then monitors relay.
 _LEAVES_AT_MS = const(460)

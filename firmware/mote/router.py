@@ -3,12 +3,12 @@ from binascii import hexlify
 
 from micropython import const
 
-from mote.neighbors import NO_ROUTE
+from .neighbors import NO_ROUTE
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.messages import Assignment
-    from mote.neighbors import Neighbor, Neighbors
+    from .messages import Assignment
+    from .neighbors import Neighbor, Neighbors
 
 MAX_HOPS = const(20)
 # A perfect hop costs 4. An uplink without its broker still holds the schedule, but any real route wins.

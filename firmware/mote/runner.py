@@ -1,15 +1,15 @@
 # The main loop and its guards: watchdog, crash count and safe mode.
 from micropython import const
 
-from mote import settings
-from mote.boots import Boots
-from mote.node import Mote
+from . import settings
+from .boots import Boots
+from .node import Mote
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from machine import WDT
 
-    from mote.board import Board
+    from .board import Board
 
 _CRASHES_WITHOUT_APP = const(3)
 _CRASHES_TO_SAFE_MODE = const(5)

@@ -3,7 +3,7 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.clock import Clock
+    from .clock import Clock
 
 WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)

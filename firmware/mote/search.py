@@ -1,13 +1,13 @@
 # A mote with no way to the gateway calls on every channel until a neighbour with a route answers.
 from micropython import const
 
-from mote.radio import HELLO
+from .radio import HELLO
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.clock import Clock
-    from mote.radio import Radio
-    from mote.schedule import Continuous
+    from .clock import Clock
+    from .radio import Radio
+    from .schedule import Continuous
 
 _DWELL_MS = const(70)
 _CHANNELS = const(11)  # Those allowed everywhere.

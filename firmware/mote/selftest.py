@@ -1,11 +1,11 @@
 # Bring-up checks, run by `motewatch selftest`. The mote runs as usual, but with no watchdog and no sleep,
 # so that a fault ends in a traceback and not in a reset.
-from mote import settings
-from mote.battery import Battery
-from mote.board import Board
-from mote.boots import Boots
-from mote.node import Mote
-from mote.signing import Signer
+from . import settings
+from .battery import Battery
+from .board import Board
+from .boots import Boots
+from .node import Mote
+from .signing import Signer
 
 
 def _show(passed: object, name: str, detail: object = "") -> bool:

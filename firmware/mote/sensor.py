@@ -7,8 +7,8 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from mote.alerts import Alerts
-    from mote.board import Board
+    from .alerts import Alerts
+    from .board import Board
 
 _MAX_READINGS = const(8)
 _MAX_READING_BYTES = const(1024)

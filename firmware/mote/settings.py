@@ -5,7 +5,7 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.board import Board
+    from .board import Board
 
 
 def load(board: "Board") -> dict:

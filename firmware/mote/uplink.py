@@ -5,16 +5,16 @@ from binascii import hexlify
 
 from micropython import const
 
-from mote.battery import Battery
-from mote.envelopes import ALERT, DATA, REPORT, pack_report
-from mote.neighbors import NO_ROUTE
-from mote.router import OFFLINE_COST
+from .battery import Battery
+from .envelopes import ALERT, DATA, REPORT, pack_report
+from .neighbors import NO_ROUTE
+from .router import OFFLINE_COST
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.board import Board
-    from mote.mqtt import Mqtt
-    from mote.node import Mote
+    from .board import Board
+    from .mqtt import Mqtt
+    from .node import Mote
 
 TIME_MARK = const(255)  # Where a parcel has its count of hops.
 

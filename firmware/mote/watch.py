@@ -5,12 +5,12 @@ from math import log
 
 from micropython import const
 
-from mote.neighbors import FEW_PROBES, FLOOD_FRAMES, MANY_PROBES
+from .neighbors import FEW_PROBES, FLOOD_FRAMES, MANY_PROBES
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.alerts import Alerts
-    from mote.neighbors import Neighbor, Neighbors
+    from .alerts import Alerts
+    from .neighbors import Neighbor, Neighbors
 
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
 _LOSS_SHARE = 0.55

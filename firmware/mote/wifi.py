@@ -3,9 +3,9 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from mote.board import Board
-    from mote.clock import Clock
-    from mote.radio import Radio
+    from .board import Board
+    from .clock import Clock
+    from .radio import Radio
 
 _ATTEMPT_MS = const(10_000)
 _FIRST_RETRY_MS = const(2_000)

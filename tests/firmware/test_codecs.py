@@ -3,6 +3,7 @@
 import contextlib
 import hmac
 import json
+import struct
 
 import pytest
 from hypothesis import given
@@ -123,3 +124,32 @@ def test_the_mqtt_parser_takes_any_bytes(pair, stream):
         while mqtt._take_packet():
             pass
     assert len(mqtt._incoming) <= len(stream)
+
+
+def signed(world, mac, kind, body):
+    """A broadcast frame as a captured mote could send it."""
+    frame = struct.pack(">BII", kind, 1, 1) + body
+    key = bytes.fromhex(world.settings["network_key"])
+    return frame + hmac.digest(key, mac + b"\xff" * 6 + frame, "sha256")[:8]
+
+
+def test_signed_frames_from_made_up_addresses_end_in_an_orderly_reset():
+    world = World({("u", "a"): 1.0})
+    alerts = world.record("alert", "a")
+    world.run(30)
+    for number in range(2000):
+        mac = b"\x06" + number.to_bytes(5)
+        world.scheduler.after(number / 100, world.inject, "a", mac, signed(world, mac, 2, b""))
+    world.run(120)
+    assert {alert.json["kind"] for alert in alerts} == {"mac_flood"}
+    assert world["a"].connected
+
+
+def test_a_beacon_that_names_no_real_channel_does_not_strand_a_searching_mote():
+    world = World({("u", "a"): 1.0}, uplinks=["u"])
+    world["u"].power_off()
+    world.run_until(lambda: world["a"].runner and world["a"].runner.mote.search.running, step_s=0.05)
+    world.inject("a", MAC, signed(world, MAC, 1, struct.pack(">5BHB3sI", 1, 0, 0, 0, 200, 0, 0, b"", 0)))
+    world.access_point.restart(channel=6)
+    world["u"].power_on()
+    world.run_until(lambda: world["a"].runner.mote.router.parent == world["u"].mac, timeout_s=600)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from motewatch_tools.harness import ERRNO
+from motewatch_tools.harness import ERRNO, World
 from tests.firmware.field import Field
 
 # A beacon is due somewhere in the first tenth of each period of 10 s.
@@ -161,3 +161,13 @@ def test_junk_on_the_other_topics_changes_nothing(topic):
         field.run(1)
     assert field.a.resets == []
     field.assert_healthy()
+
+
+def test_a_known_broker_address_outlasts_the_name_service():
+    world = World({("u", "a"): 1.0}, broker_host="broker.test")
+    world.run(30)
+    world.broker.switch_off()
+    world.run(120)
+    world.broker.resolve = lambda host: None
+    world.broker.switch_on()
+    world.run_until(lambda: world["a"].connected, timeout_s=300)

@@ -1,7 +1,7 @@
 """Motes without Wi-Fi, with the gateway's core in the loop."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -181,3 +181,27 @@ def test_queues_stay_bounded_while_the_broker_is_away():
     site.broker.switch_on()
     site.run(180)
     assert {mote.state for mote in site.view().motes} == {"online"}
+
+
+def test_a_latecomer_is_relayed_although_every_table_is_full():
+    names = ["u", *(f"n{number}" for number in range(33)), "late"]
+    site = VirtualSite(
+        dict.fromkeys(combinations(names, 2), 0.98), uplinks=["u"], gateway={"search": {"method": "off"}}
+    )
+    site["late"].power_off()
+    site.run(40)
+    assert len(site["u"].runner.mote.neighbors.table) == 32
+    reports = site.record("report", "late")
+    site["late"].power_on()
+    site.run_until(lambda: reports, timeout_s=120)
+
+
+def test_an_uplink_that_cannot_rejoin_finds_the_others_on_their_new_channel():
+    site = VirtualSite(
+        dict.fromkeys(pairwise("uva"), 0.98), uplinks=["u", "v"], gateway={"search": {"method": "off"}}
+    )
+    site.form()
+    site["v"].runner.mote.wifi._password = "outdated"
+    site.access_point.restart(channel=6)
+    reports = site.record("report", "a")
+    site.run_until(lambda: reports and reports[-1].json["via"] == site["u"].id, timeout_s=1200)

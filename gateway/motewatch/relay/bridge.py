@@ -14,7 +14,7 @@ from motewatch.relay.audit import Sighting, Trail, find_droppers
 from motewatch.relay.envelopes import Envelope, Kind
 from motewatch.relay.inbox import Inbox
 from motewatch.relay.routing import Route, Routing, required_uplinks
-from motewatch.relay.timekeeper import Timekeeper
+from motewatch.relay.timekeeper import Timekeeper, is_question
 
 _AUDIT_EVERY_S = 10.0
 _FORGERY_SHOWN_S = 600.0
@@ -61,8 +61,9 @@ class Relay:
 
     def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
         """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
-        if time := self._timekeeper.answer(payload, now_s):
-            return [self._publish(uplink_id, "down", time)]
+        if is_question(payload):
+            time = self._timekeeper.answer(uplink_id, payload, now_s)
+            return [self._publish(uplink_id, "down", time)] if time else []
         envelope = self._authenticate(uplink_id, payload, now_s)
         message = envelope and self._collect(envelope, uplink_id, now_s)
         if not envelope or not message:

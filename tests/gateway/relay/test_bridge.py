@@ -63,11 +63,16 @@ def test_a_signed_report_of_any_bytes_is_json_or_dropped(payload):
 
 def test_a_restarted_gateway_takes_the_schedule_from_an_uplink():
     keeper = Timekeeper()
-    assert keeper.answer(struct.pack(">BII", 255, 60_000, 123_456), 1000.0) == struct.pack(
-        ">BI", 255, 123_456
-    )
-    assert keeper.answer(struct.pack(">BII", 255, 60_000, 5), 1010.0) == struct.pack(">BI", 255, 133_456)
-    assert keeper.answer(struct.pack(">BII", 255, 0, 5), 1010.0) is None
+
+    def ask(uplink_id, position_ms, now_s, round_ms=60_000):
+        answer = keeper.answer(uplink_id, struct.pack(">BII", 255, round_ms, position_ms), now_s)
+        return answer and struct.unpack(">BI", answer)[1]
+
+    assert ask("u", 30_000, 1000.0) is None  # sent again after the reconnect, and 90 s old
+    assert ask("u", 121_000, 1001.0) is None
+    assert ask("u", 157_000, 1037.0) == 157_000
+    assert ask("v", 5, 1047.0) == 167_000
+    assert ask("v", 5, 1047.0, round_ms=0) is None
 
 
 def test_each_piece_with_relayed_motes_gets_one_uplink():
