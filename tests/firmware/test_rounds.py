@@ -105,3 +105,12 @@ def test_a_flood_cannot_keep_a_mote_awake():
     site = formed()
     site.flood("a", "p", frames=2000)
     assert currents_ma(site, 600)["p"] < site.hardware.listening_ma / 8
+
+
+def test_a_weak_hub_sleeps_although_that_takes_more_monitors():
+    wheel = dict.fromkeys([*pairwise("uabcdu"), *(("hub", name) for name in "uabcd")], 0.98)
+    site = VirtualSite(wheel, uplinks=["u"], power="battery", hardware=Hardware(charge_pct=(90, 90)))
+    site["hub"].battery.set_charge(60, 0)
+    site.form()
+    site.run(30 * 60)
+    assert [mote.name for mote in site if mote.assignment.role == "leaf"] == ["hub"]

@@ -5,6 +5,7 @@ from statistics import median
 
 MAINS_WEIGHT = 0.01
 FLOOR_PCT = 5
+SPARING_POWER = 4
 WINDOW = 5
 SMOOTHING = 0.25
 MIN_STEP_PCT = 3
@@ -14,6 +15,15 @@ STEP_SHARE = 0.1
 def weight_of(charge_pct: float) -> float:
     """The reciprocal of the remaining charge: 1 when full, 20 at most."""
     return 100 / max(charge_pct, FLOOR_PCT)
+
+
+def sparing_factor(charge_pct: float, typical_pct: float) -> float:
+    """What a sleeping mote's weight is multiplied by.
+
+    The lightest plan would rather drain one weak hub than wake its several neighbours, but a site lasts only
+    until its first empty battery.
+    """
+    return max(1.0, typical_pct / max(charge_pct, FLOOR_PCT)) ** SPARING_POWER
 
 
 def is_a_step(planned_pct: float, charge_pct: float) -> bool:

@@ -9,7 +9,7 @@ from typing import Literal
 
 import networkx as nx
 
-from motewatch.core.battery import MAINS_WEIGHT, is_a_step, weight_of
+from motewatch.core.battery import MAINS_WEIGHT, is_a_step, sparing_factor, weight_of
 from motewatch.core.context import Context
 from motewatch.core.motes import Mote, Roster
 from motewatch.core.records import Record, Saved
@@ -162,8 +162,9 @@ class Network:
     def _weight(self, mote: Mote) -> float:
         if mote.report.mains:
             return MAINS_WEIGHT
-        charge_pct = mote.battery.planned_pct
-        return round(weight_of(self.typical_pct if charge_pct is None else charge_pct), 4)
+        charge_pct = self.typical_pct if mote.battery.planned_pct is None else mote.battery.planned_pct
+        factor = sparing_factor(charge_pct, self.typical_pct) if mote.report.sleeps else 1
+        return round(factor * weight_of(charge_pct), 4)
 
     def _add_mote(self, mote_id: str) -> None:
         self.graph.add_node(mote_id, weight=self._weight(self._motes[mote_id]))

@@ -106,7 +106,7 @@ def repair(network: Network, power: str = "battery", relays: int = 20, seed: int
 @app.command()
 def lifetime(
     network: Network,
-    battery_mah: float = 50.0,
+    battery_mah: float = 80.0,
     least_charge_pct: Annotated[float, typer.Option(help="Starting charges run from this to 100.")] = 40.0,
     seeds: int = 3,
 ) -> None:
