@@ -96,7 +96,8 @@ class Direction:
             # The standard sinks only slowly, so it outlasts a fault's onset but not a run of luck.
             usual = max(usual, figures[_USUAL] - 0.002)
         usual = figures[_USUAL] = min(usual, 0.92)
-        limit = self._watcher.loss_limit
+        # On a middling link a stretch of bad luck looks much like a fault.
+        limit = self._watcher.loss_limit + int(max(0, 0.82 - usual) * 60)
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
         evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
         figures[_SCORE] = min(limit, max(0, figures[_SCORE] + evidence))
