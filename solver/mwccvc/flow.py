@@ -39,10 +39,11 @@ def assign(problem: Problem, monitors: Mask | None = None, preferred: Ints | Non
         return Assignment(owner, np.zeros(size, bool))
     other = tail + head - owner
     network = _handover_network(owner, other, excess)
-    flow = maximum_flow(network, size, size + 1).flow
+    best = maximum_flow(network, size, size + 1)
     crowded = np.zeros(size + 2, bool)
-    crowded[breadth_first_order((network - flow) > 0, size, return_predecessors=False)] = True
-    return Assignment(np.where(flow[owner, other] > 0, other, owner), crowded[:size])
+    if best.flow_value < excess[excess > 0].sum():
+        crowded[breadth_first_order((network - best.flow) > 0, size, return_predecessors=False)] = True
+    return Assignment(np.where(best.flow[owner, other] > 0, other, owner), crowded[:size])
 
 
 def smallest_capacity(problem: Problem, own: Ints) -> int:

@@ -95,6 +95,8 @@ class _Builder:
         problem = self.problem
         self.owner[links] = monitor
         contested = (self._per_mote(monitor) > problem.capacity)[monitor]
+        if not contested.any():
+            return
         links, monitor = links[contested], monitor[contested]
         far = problem.tail[links] + problem.head[links] - monitor
         weight = problem.weight[far]
@@ -115,5 +117,7 @@ def _losers(a: Ints, b: Ints, keys: tuple[np.ndarray, ...]) -> Ints:
         of_a, of_b = key[a], key[b]
         tied = of_a == of_b
         losers.append(np.where(of_a > of_b, a, b)[~tied])
+        if not tied.any():
+            break
         a, b = a[tied], b[tied]
     return np.concatenate(losers)

@@ -48,10 +48,12 @@ def speed(report: Report) -> None:
     graph = paper_graph(1000, 8000, 1)
     report.table("n = 1000, m = 8000", "K", "ms", "networkx, ms", "Ratio")
     worst = dict.fromkeys(MOST_TIMES_NETWORKX, 0.0)
-    for method, repeats in (("gr", 20), ("hga-v2", 1)):
+    for method, repeats in (("gr", 50), ("hga-v2", 2)):
         for capacity in (24, 15, 10):
-            peer_s = _fastest(partial(_peer, graph), 20)
-            ours_s = _fastest(partial(mwccvc.solve, graph, capacity, method, population=100), repeats)
+            ours = partial(mwccvc.solve, graph, capacity, method, population=100)
+            # In turns, so that both see the same state of a shared machine.
+            turns = [(_fastest(ours, 1), _fastest(partial(_peer, graph), 3)) for _ in range(repeats)]
+            ours_s, peer_s = map(min, zip(*turns, strict=True))
             worst[method] = max(worst[method], ours_s / peer_s)
             report.row(
                 [method, capacity, f"{ours_s * 1e3:.1f}", f"{peer_s * 1e3:.2f}", f"{ours_s / peer_s:.1f}"]
