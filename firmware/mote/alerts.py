@@ -39,7 +39,8 @@ class Alerts:
         if len(self.queue) >= _MAX_QUEUED:
             self.queue.pop(0)
             self.dropped += 1
-        self.queue.append([self.seq, json.dumps(alert).encode(), 0, 0])
+        # Without spaces a link's alert fits one relayed frame.
+        self.queue.append([self.seq, json.dumps(alert, separators=(",", ":")).encode(), 0, 0])
 
     def acknowledge(self, boot: object, seq: object) -> None:
         if boot == self._boot:

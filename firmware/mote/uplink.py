@@ -123,10 +123,10 @@ class Uplink:
             if now_ms >= entry[2]:
                 if not self._send(ALERT, entry[1]):
                     return
-                entry[2] = now_ms + (
-                    schedule.period_ms * 5 // 2 if parent and schedule.in_rounds else _RESEND_ALERT_MS
-                )
                 entry[3] += 1
+                # Repeats slow down, or a backlog in the relays would feed itself.
+                rounds = min(3 * entry[3], 12) if parent and schedule.in_rounds else 0
+                entry[2] = now_ms + (rounds * schedule.period_ms or _RESEND_ALERT_MS)
                 if parent and not entry[3] % 3:
                     mote.router.blame_parent(60)  # It may be dropping what it takes.
             self.due_ms = min(self.due_ms, entry[2])
