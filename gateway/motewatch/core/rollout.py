@@ -163,7 +163,7 @@ class Rollout:
 
     def _take_routes(self, monitors: Collection[str]) -> set[str]:
         graph = self._network.graph
-        routes = self._relay.routes(graph, {m for m in monitors if m in graph}, self._context.now_s)
+        routes = self._relay.routes(graph, {m for m in monitors if m in graph})
         changed = set()
         for mote_id, posting in self.postings.items():
             found = routes.get(mote_id)

@@ -15,6 +15,7 @@ from motewatch.relay.envelopes import Envelope, Kind
 from motewatch.relay.inbox import Inbox
 from motewatch.relay.routing import Route, Routing, required_uplinks
 from motewatch.relay.timekeeper import Timekeeper, is_question
+from motewatch.topics import Topics
 
 _AUDIT_EVERY_S = 10.0
 _FORGERY_SHOWN_S = 600.0
@@ -40,7 +41,7 @@ class Relay:
     """(message, time) in, messages out. State is kept only for motes whose key signed an envelope."""
 
     def __init__(self, prefix: str, key_of: Callable[[str], bytes | None], round_s: float = 60) -> None:
-        self._motes_topic = f"{prefix}/motes/"
+        self._topics = Topics(prefix)
         self._key_of = key_of
         self._round_s = round_s
         self._timekeeper = Timekeeper()
@@ -57,7 +58,7 @@ class Relay:
         """Envelopes that were refused, by reason."""
 
     def _publish(self, mote_id: str, name: str, payload: bytes, retain: bool = False) -> Publish:
-        return Publish(f"{self._motes_topic}{mote_id}/{name}", payload, retain)
+        return Publish(self._topics.mote(mote_id, name), payload, retain)
 
     def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
         """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
@@ -150,7 +151,7 @@ class Relay:
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:
         """What else to publish so that an assignment or an ack reaches a relayed mote."""
-        mote_id, _, name = publish.topic.removeprefix(self._motes_topic).partition("/")
+        mote_id, name = self._topics.split(publish.topic) or ("", "")
         link = self._links.get(mote_id)
         if name == "ack" and link:
             ack = json.loads(publish.payload)
@@ -208,7 +209,7 @@ class Relay:
         """Uplinks that must be monitors, so that each backbone with relayed motes holds one."""
         return required_uplinks(graph, monitors, self._uplinks, self._links) if self._links else set()
 
-    def routes(self, graph: nx.Graph, monitors: Collection[str], now_s: float) -> dict[str, Route]:
+    def routes(self, graph: nx.Graph, monitors: Collection[str]) -> dict[str, Route]:
         """A parent and a fallback for each relayed mote that the backbone connects to an uplink."""
         if not self._links:
             return {}
