@@ -36,6 +36,29 @@ def test_both_power_modes_on_virtual_time():
     assert battery["projected_first_empty_battery_h"] > 5 * always_on["projected_first_empty_battery_h"]
 
 
+def test_each_chip_draws_its_own_currents_and_the_parts_add_up():
+    options = ("--motes", 6, "--hours", 0.5, "--uplinks", 1, "--planning", "gr", "--power", "battery")
+    esp32 = json.loads(sim(*options, "--json"))
+    c3 = json.loads(sim(*options, "--chip", "esp32-c3", "--reading-s", 60, "--json"))
+    for result, chip, sleep_ma in ((esp32, "esp32", 0.8), (c3, "esp32-c3", 0.18)):
+        uses_ma = result["current_by_use_ma"]
+        assert result["chip"] == chip and min(uses_ma.values()) > 0
+        assert list(uses_ma) == ["sleep", "radio_start", "listening", "sending", "processor"]
+        assert uses_ma["sleep"] == pytest.approx(sleep_ma, rel=0.05)
+        assert sum(uses_ma.values()) == pytest.approx(result["mean_current_ma"])
+        assert result["leaf_current_ma"] < result["mean_current_ma"] < result["monitor_current_ma"]
+    assert (esp32["readings_due"], esp32["readings_delivered"]) == (0, None)
+    assert c3["readings_due"] == pytest.approx(6 * 30, abs=6) and c3["readings_delivered"] > 0.99
+
+
+def test_readings_of_a_mote_that_is_cut_off_or_skips_them_count_as_lost(tmp_path):
+    events = [{"at_s": 0, "do": "app_hangs", "mote": "m1"}, {"at_s": 900, "do": "broker_off"}]
+    (tmp_path / "faults.json").write_text(json.dumps({"v": 1, "event": events}))
+    options = ("--motes", 2, "--hours", 0.5, "--planning", "gr", "--reading-s", 60, "--json")
+    result = json.loads(sim(*options, "--scenario", tmp_path / "faults.json"))
+    assert result["readings_delivered"] == pytest.approx(0.25, abs=0.03)
+
+
 def test_the_manuals_scenario_shows_its_alerts_in_the_summary(tmp_path):
     manual = (ROOT / "docs/guides/simulation.md").read_text()
     (tmp_path / "faults.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])

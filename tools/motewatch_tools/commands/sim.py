@@ -22,6 +22,12 @@ class Power(StrEnum):
     BATTERY = "battery"
 
 
+class Chip(StrEnum):
+    ESP32 = "esp32"
+    S3 = "esp32-s3"
+    C3 = "esp32-c3"
+
+
 class Planning(StrEnum):
     FULL = "full"
     GR = "gr"
@@ -50,6 +56,7 @@ def sim(
     burst_s: Annotated[float, _option(_NETWORK, "Mean length of a burst of loss; 0 for none.", min=0)] = 0,
     scenario: Annotated[Path | None, _option(_NETWORK, "Faults at set times.", metavar="FILE")] = None,
     seed: Annotated[int, _option(_NETWORK, "The same seed gives the same virtual run.")] = 0,
+    chip: Annotated[Chip | None, _option(_BOARDS, "Whose currents to model (esp32).")] = None,
     beacon_s: Annotated[float | None, _option(_BOARDS, "Beacon period (10).", min=0.2, max=3600)] = None,
     report_s: Annotated[float | None, _option(_BOARDS, "Report period (30).", min=0.2, max=3600)] = None,
     round_s: Annotated[float | None, _option(_BOARDS, "Round on battery (60).", min=10, max=3600)] = None,
@@ -69,6 +76,9 @@ def sim(
     test_alerts: Annotated[
         float | None, _option(_VIRTUAL, "Test alerts from each mote an hour (2).", min=0, max=600)
     ] = None,
+    reading_s: Annotated[
+        float | None, _option(_VIRTUAL, "Each mote takes a reading this often (none).", min=1, max=86_400)
+    ] = None,
     broker: Annotated[str | None, _option(_LIVE, "The gateway's broker.", metavar="URL")] = None,
     site: Annotated[Path | None, _option(_LIVE, "Enrol the motes on this site.", metavar="DIR")] = None,
     prefix: Annotated[str | None, _option(_LIVE, "The topic prefix, if not the site's.")] = None,
@@ -82,13 +92,14 @@ def sim(
 
     periods = _given(beacon_s=beacon_s, report_s=report_s, round_s=round_s)
     require_finite(burst_s=burst_s, battery_mah=battery_mah, charge_pct=charge_pct, drift_pct=drift_pct)
-    require_finite(hours=hours, test_alerts=test_alerts, duration=duration, **periods)
+    require_finite(hours=hours, test_alerts=test_alerts, reading_s=reading_s, duration=duration, **periods)
     virtual = _given(
         hours=hours,
         until_empty=until_empty or None,
         planning=planning,
         capacity=capacity,
         test_alerts=test_alerts,
+        reading_s=reading_s,
     )
     live = _given(broker=broker, site=site, prefix=prefix, duration=duration)
     _check_form(virtual, live)
@@ -98,7 +109,9 @@ def sim(
         uplinks = -(-len(network.names) // _MOTES_FOR_AN_UPLINK)
         print(f"Motes with Wi-Fi never sleep, so only {uplinks} get it; see --uplinks.", file=sys.stderr)
     charges = (charge_pct, charge_pct) if charge_pct else Hardware.charge_pct
-    hardware = Hardware(battery_mah=battery_mah, charge_pct=charges, drift=drift_pct / 100)
+    hardware = Hardware.of_chip(
+        (chip or Chip.ESP32).value, battery_mah=battery_mah, charge_pct=charges, drift=drift_pct / 100
+    )
     world = _given(
         seed=seed, uplinks=uplinks, burst_s=burst_s, hardware=hardware, power=power and power.value
     )
@@ -130,6 +143,7 @@ def _run_virtual(
     planning: Planning = Planning.FULL,
     capacity: int | None = None,
     test_alerts: float = 2,
+    reading_s: float | None = None,
 ) -> None:
     from motewatch_tools.harness import sessions
     from motewatch_tools.harness.site import VirtualSite
@@ -146,6 +160,7 @@ def _run_virtual(
         planning="full" if gr_alone else planning.value,
         scenario=scenario,
         test_alerts_per_hour=test_alerts,
+        reading_s=reading_s,
         until_empty=until_empty,
     )
     print(json.dumps(result | {"planning": planning.value}) if as_json else sessions.describe_virtual(result))

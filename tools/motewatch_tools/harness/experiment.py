@@ -9,8 +9,10 @@ from typing import Any, Literal
 
 from motewatch.core.planning import planners
 from motewatch.errors import MotewatchError
-from motewatch_tools.harness.delivery import Delivery
+from motewatch_tools.harness.currents import Currents
+from motewatch_tools.harness.delivery import Delivery, Tally
 from motewatch_tools.harness.mote import SimulatedMote
+from motewatch_tools.harness.reading_load import ReadingDelivery, install_reading_app
 from motewatch_tools.harness.scenario import Scenario
 from motewatch_tools.harness.site import VirtualSite
 
@@ -28,11 +30,16 @@ class Measurement:
     hours: float
     mean_current_ma: float | None
     max_current_ma: float | None
+    leaf_current_ma: float | None
+    monitor_current_ma: float | None
+    current_by_use_ma: dict[str, float] | None
     motes_with_path: int
     reports_due: int
     reports_delivered: float | None
     alerts_raised: int
     alerts_delivered: float | None
+    readings_due: int
+    readings_delivered: float | None
     first_empty_battery_h: float | None
     projected_first_empty_battery_h: float | None
     role_changes: int
@@ -47,24 +54,29 @@ def measure(
     planning: Planning = "full",
     scenario: Scenario | None = None,
     test_alerts_per_hour: float = 2.0,
+    reading_s: float | None = None,
     until_empty: bool = False,
     on_progress: Callable[[float], object] = float,
 ) -> Measurement:
     """Form the network, then measure for `hours`, or with `until_empty` until a battery is empty.
 
     `planning` is "full" as the site is set up, "fixed" to keep the plan that the formed network has, or "all"
-    for every mote a monitor. `on_progress` is given the hours done.
+    for every mote a monitor. With `reading_s`, the motes of a site that has yet to run take a reading this
+    often. `on_progress` is given the hours done.
     """
     if scenario:
         scenario.check(site)
+    if reading_s:
+        install_reading_app(site, reading_s)
     _form(site, planning)
-    window = _Window(site)
+    window = _Window(site, reading_s)
     stop_test_alerts = _raise_test_alerts(site, window.with_path, test_alerts_per_hour)
     if scenario:
         scenario.start(site)
     end_s = site.now_s + hours * 3600
     while site.now_s < end_s and not (until_empty and _first_empty_h(site)):
         site.run(min(site.period_s, end_s - site.now_s))
+        window.currents.sample()
         on_progress((site.now_s - window.start_s) / 3600)
     stop_test_alerts()
     return window.close()
@@ -105,23 +117,27 @@ def _first_empty_h(site: VirtualSite) -> float | None:
 class _Window:
     """The counters at the start of the measured time."""
 
-    def __init__(self, site: VirtualSite) -> None:
+    def __init__(self, site: VirtualSite, reading_s: float | None) -> None:
         self.start_s = site.now_s
         self.with_path = site.reachable()
+        self.currents = Currents(site)
         self._site = site
         self._delivery = Delivery(site, self.with_path)
-        self._meters = {mote: self._meter(mote) for mote in site if not mote.battery.mains}
+        self._readings = ReadingDelivery(site, self.with_path, reading_s) if reading_s else None
         self._role_changes = site.core.counters["role_changes"]
         self._collisions = site.radio.collisions
 
     def close(self) -> Measurement:
         site = self._site
-        currents_ma = self._currents_ma()
+        currents_ma = self.currents.of_motes_ma()
         figures: dict[str, Any] = {
             "formed_after_s": self.start_s,
             "hours": (site.now_s - self.start_s) / 3600,
             "mean_current_ma": fmean(currents_ma.values()) if currents_ma else None,
             "max_current_ma": max(currents_ma.values(), default=None),
+            "leaf_current_ma": self.currents.of_role_ma("leaf"),
+            "monitor_current_ma": self.currents.of_role_ma("monitor"),
+            "current_by_use_ma": self.currents.by_use_ma(),
             "first_empty_battery_h": _first_empty_h(site),
             "projected_first_empty_battery_h": _first_empty_h(site) or self._projection_h(currents_ma),
             "role_changes": site.core.counters["role_changes"] - self._role_changes,
@@ -129,27 +145,21 @@ class _Window:
             "gateway_alerts": self._gateway_alerts(),
         }
         self._delivery.stop()
+        if self._readings:
+            self._readings.stop()
         site.run(_DRAIN_PERIODS * site.period_s)
         reports, alerts = self._delivery.tally("report"), self._delivery.tally("alert")
+        readings = self._readings.tally() if self._readings else Tally(0, 0)
         return Measurement(
             motes_with_path=len(self.with_path),
             reports_due=reports.made,
             reports_delivered=reports.share,
             alerts_raised=alerts.made,
             alerts_delivered=alerts.share,
+            readings_due=readings.made,
+            readings_delivered=readings.share,
             **figures,
         )
-
-    def _meter(self, mote: SimulatedMote) -> tuple[float, float]:
-        return mote.battery.used_mas(self._site.now_s), mote.battery.powered_s(self._site.now_s)
-
-    def _currents_ma(self) -> dict[SimulatedMote, float]:
-        currents_ma = {}
-        for mote, (used_before_mas, powered_before_s) in self._meters.items():
-            used_mas, powered_s = self._meter(mote)
-            if powered_s > powered_before_s:
-                currents_ma[mote] = (used_mas - used_before_mas) / (powered_s - powered_before_s)
-        return currents_ma
 
     def _projection_h(self, currents_ma: dict[SimulatedMote, float]) -> float | None:
         capacity_mah = self._site.hardware.battery_mah

@@ -1,11 +1,14 @@
 """The numbers behind the fake board. They come from data sheets or are estimates; none was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+from motewatch.errors import InputError
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """An original ESP32 on MicroPython 1.28 with one Li-ion cell. Pass other values to model another."""
+    """An original ESP32 on MicroPython 1.28 with one Li-ion cell. `of_chip` gives another chip's."""
 
     listening_ma: float = 100.0
     sending_ma: float = 210.0
@@ -39,3 +42,38 @@ class Hardware:
     processor_factor: float = 1.0  # scales the times of `work.py`, which grow with the number of neighbours
     leak_db: float = 25.0  # an assumption: how much weaker a frame is on the next channel
     big_stamps: bool = False  # MicroPython 1.23: a frame's time stamp past 2^30 breaks `ticks_diff`
+    chip: str = "esp32"
+    battery_pin: int = 35
+
+    @staticmethod
+    def of_chip(chip: str, **changes: Any) -> "Hardware":
+        """The model of "esp32", "esp32-s3" or "esp32-c3", with any field changed."""
+        if chip not in CHIPS:
+            raise InputError(f"there is no model of the chip {chip!r}; choose from {', '.join(CHIPS)}")
+        return replace(CHIPS[chip], **changes)
+
+
+# docs/reference/simulation.md gives the source of each current.
+CHIPS = {
+    "esp32": Hardware(),
+    "esp32-s3": Hardware(
+        chip="esp32-s3",
+        listening_ma=104.0,
+        sending_ma=340.0,
+        awake_ma=44.0,
+        light_sleep_ma=0.78,
+        adc1_pins=range(1, 11),
+        adc2_pins=tuple(range(11, 21)),
+        battery_pin=1,
+    ),
+    "esp32-c3": Hardware(
+        chip="esp32-c3",
+        listening_ma=85.0,
+        sending_ma=335.0,
+        awake_ma=27.0,
+        light_sleep_ma=0.18,
+        adc1_pins=range(5),
+        adc2_pins=(5,),
+        battery_pin=2,
+    ),
+}

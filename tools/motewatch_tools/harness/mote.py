@@ -6,6 +6,7 @@ from math import inf
 from pathlib import Path
 from typing import Any, Literal
 
+from motewatch_tools.harness.battery import Use
 from motewatch_tools.harness.board.bundle import FakeBoard
 from motewatch_tools.harness.board.device import (
     HARD_RESET,
@@ -55,7 +56,9 @@ class SimulatedMote:
         self._pass_s = device.hardware.pass_ms / 1000
         self._poll_step_s = device.hardware.poll_step_ms / 1000
         extra_sending_ma = device.hardware.sending_ma - device.hardware.listening_ma
-        device.station.on_airtime = lambda seconds: device.battery.take(extra_sending_ma * seconds)
+        device.station.on_airtime = lambda seconds: device.battery.take(
+            extra_sending_ma * seconds, Use.SENDING
+        )
         device.wake = self._wake
 
     def __repr__(self) -> str:
@@ -145,7 +148,7 @@ class SimulatedMote:
         self.device.now_s = self._scheduler.now_s
         self._stop()
         self.device.rtc_memory = b""
-        self.device.draw(0)
+        self.device.draw(0, Use.SLEEP)
 
     def reset(self, cause: int = HARD_RESET) -> None:
         """Restart the chip without a loss of power."""
@@ -172,7 +175,7 @@ class SimulatedMote:
         device = self.device
         self.state = "booting"
         device.reset_cause = cause
-        device.draw(device.hardware.awake_ma)
+        device.draw(device.hardware.awake_ma, Use.PROCESSOR)
         device.now_s += device.hardware.boot_ms / 1000
         self._run_at(device.now_s)
 
@@ -245,8 +248,8 @@ class SimulatedMote:
         device = self.device
         if device.asleep:
             device.asleep = False
-            device.draw(device.hardware.awake_ma)
-            device.battery.take(device.hardware.awake_ma * device.hardware.wake_ms / 1000)
+            device.draw(device.hardware.awake_ma, Use.PROCESSOR)
+            device.battery.take(device.hardware.awake_ma * device.hardware.wake_ms / 1000, Use.PROCESSOR)
         device.waited = device.wakes_on_frame = False
         device.wakes_on_socket = 0
         device.poll_until_s = 0.0

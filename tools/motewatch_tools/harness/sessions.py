@@ -20,6 +20,7 @@ from motewatch_tools.harness.world import World
 JSON_VERSION = 1
 _CONNECT_PATIENCE_S = 15
 _ALERTS_LISTED = 30
+_ROLES = ("leaf", "monitor")
 
 
 def run_virtual(site: VirtualSite, hours: float, **options: Any) -> dict[str, Any]:
@@ -44,16 +45,23 @@ def describe_virtual(result: dict[str, Any]) -> str:
     lifetime = figure("first_empty_battery_h", "after {:.2f} h")
     if result["first_empty_battery_h"] is None:
         lifetime = figure("projected_first_empty_battery_h", "none yet; at these currents after {:.1f} h")
+    uses_ma = result["current_by_use_ma"] or {}
     rows = {
         "Motes": f"{result['motes']}, {result['motes_with_path']} with a path to the gateway",
         "Power": f"{result['power']}; uplinks: {', '.join(result['uplinks']) or 'every mote has Wi-Fi'}",
+        "Chip": result["chip"],
         "Simulated": f"{result['hours']:.2f} h, after {result['formed_after_s']:.0f} s of forming",
         "Mean current": figure("mean_current_ma", "{:.2f} mA") + figure("max_current_ma", " (most {:.2f})"),
+        "By role": "; ".join(f"{role} {figure(f'{role}_current_ma', '{:.2f} mA')}" for role in _ROLES),
+        "Spent on": ", ".join(f"{use.replace('_', ' ')} {ma:.2f}" for use, ma in uses_ma.items()) or "none",
         "Reports delivered": figure("reports_delivered", "{:.2%}") + f" of {result['reports_due']}",
         "Alerts delivered": figure("alerts_delivered", "{:.2%}") + f" of {result['alerts_raised']}",
+        "Readings delivered": figure("readings_delivered", "{:.2%}") + f" of {result['readings_due']}",
         "First empty battery": lifetime,
         "Role changes": result["role_changes"],
     }
+    if not result["readings_due"]:
+        del rows["Readings delivered"]
     lines = [f"{label:<21}{value}" for label, value in rows.items()]
     return "\n".join(lines + _alert_lines(result["gateway_alerts"]))
 
@@ -119,6 +127,7 @@ def _setup(world: World) -> dict[str, Any]:
         "v": JSON_VERSION,
         "motes": len(world.motes),
         "seed": world.seed,
+        "chip": world.hardware.chip,
         "power": world.settings["power"],
         "uplinks": world.uplinks,
     }

@@ -14,7 +14,7 @@ from motewatch_tools.harness.access_point import AccessPoint
 from motewatch_tools.harness.attacks import Attack, BeaconRecorder
 from motewatch_tools.harness.battery import Battery
 from motewatch_tools.harness.board.device import Device
-from motewatch_tools.harness.board.machine import BATTERY_DIVIDER, BATTERY_PIN
+from motewatch_tools.harness.board.machine import BATTERY_DIVIDER
 from motewatch_tools.harness.board.sleep_clock import SleepClock
 from motewatch_tools.harness.broker import ADDRESS, Broker, Message
 from motewatch_tools.harness.hardware import Hardware
@@ -256,8 +256,8 @@ class World:
             "wifi_password": self.access_point.password, "txpower": None, "broker_host": ADDRESS,
             "broker_port": 1883, "network_key": self._secret("network").hex(), "boot_floor": 0,
             "beacon_s": 10, "report_s": 30, "power": "always-on", "round_s": 60, "channel": 1,
-            "battery_pin": BATTERY_PIN, "battery_multiplier": BATTERY_DIVIDER, "mains": False,
-            "watchdog_s": 30,
+            "battery_pin": self.hardware.battery_pin, "battery_multiplier": BATTERY_DIVIDER,
+            "mains": False, "watchdog_s": 30,
         }  # fmt: skip
 
     def _enrol(self) -> Mapping[str, Mapping[str, Any]]:

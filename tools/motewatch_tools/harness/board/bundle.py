@@ -63,7 +63,9 @@ class FakeBoard:
     def _hang_or(self, read: Callable[[], Any]) -> Any:
         if self._device.faults.app_hangs:
             self._device.block(inf)
-        return read()
+        reading = read()
+        self._device.on_reading(reading)
+        return reading
 
     def _print(self, *values: object, **_: object) -> None:
         self.log(" ".join(map(str, values)))

@@ -8,7 +8,7 @@ from random import Random
 from typing import Literal
 
 from motewatch_tools.harness.access_point import AccessPoint
-from motewatch_tools.harness.battery import Battery
+from motewatch_tools.harness.battery import Battery, Use
 from motewatch_tools.harness.board.sleep_clock import SleepClock
 from motewatch_tools.harness.hardware import Hardware
 from motewatch_tools.harness.radio import Radio, Station
@@ -87,6 +87,7 @@ class Device:
     wakes_on_frame: bool = False
     wakes_on_socket: int = 0  # a mask of poll events
     wake: Callable[[], None] = lambda: None
+    on_reading: Callable[[object], None] = lambda _: None  # given what `read` in app.py returns
 
     def block(self, seconds: float) -> None:
         """Spend time in a call, which the watchdog may cut short."""
@@ -102,9 +103,9 @@ class Device:
                 self.rtc_memory = b""
             raise Reset(PWRON_RESET)
 
-    def draw(self, current_ma: float) -> None:
+    def draw(self, current_ma: float, use: Use) -> None:
         """Change the current, at this board's time or, between its passes, the world's."""
-        self.battery.draw(current_ma, self.present_s())
+        self.battery.draw(current_ma, self.present_s(), use)
 
     def present_s(self) -> float:
         return max(self.now_s, self.scheduler.now_s)

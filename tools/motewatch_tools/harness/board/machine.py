@@ -2,13 +2,13 @@
 
 from typing import Any, NoReturn
 
+from motewatch_tools.harness.battery import Use
 from motewatch_tools.harness.board import device as causes
 from motewatch_tools.harness.board.clock import Time, whole
 from motewatch_tools.harness.board.device import Device, PlatformViolation, Reset
 from motewatch_tools.harness.board.network import Wlan
 from motewatch_tools.harness.transport import ERRNO
 
-BATTERY_PIN = 35
 BATTERY_DIVIDER = 2
 RTC_MEMORY_BYTES = 2048
 _ATTENUATIONS = {"ATTN_0DB": 0, "ATTN_2_5DB": 1, "ATTN_6DB": 2, "ATTN_11DB": 3}
@@ -63,7 +63,7 @@ class Adc:
 
     def _pin_mv(self) -> float:
         device = self._device
-        if self._number != BATTERY_PIN or device.faults.battery_pin == "floating":
+        if self._number != device.hardware.battery_pin or device.faults.battery_pin == "floating":
             return device.random.uniform(0, 2600)
         if device.faults.battery_pin == "grounded":
             return 0
@@ -142,7 +142,7 @@ class Machine:
             raise PlatformViolation("the WLAN must be off before light sleep")
         if whole(duration_ms) <= 0:
             raise PlatformViolation("light sleep without a positive duration never ends")
-        device.draw(device.hardware.light_sleep_ma)
+        device.draw(device.hardware.light_sleep_ma, Use.SLEEP)
         device.asleep = device.waited = True
         asked_s = duration_ms / 1000 / device.clock_rate
         overshoot_s = device.sleep_clock.overshoot_s(asked_s, device.now_s)

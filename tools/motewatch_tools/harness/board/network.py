@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from motewatch_tools.harness.battery import Use
 from motewatch_tools.harness.board.device import Device
 
 JOIN_S = 1.5
@@ -42,7 +43,7 @@ class Wlan:
 
     def active(self, wanted: bool | None = None, /) -> bool:
         if wanted and not self._active:
-            self._device.draw(self._device.hardware.listening_ma)
+            self._device.draw(self._device.hardware.listening_ma, Use.RADIO_START)
             self._device.block(self._device.hardware.radio_start_ms / 1000)
             self._device.load_supply("start")
             self._active = True
@@ -107,8 +108,10 @@ class Wlan:
         on_channel = self._active and not self._joining
         device.station.tune(self._settings["channel"] if on_channel else 0, device.present_s())
         device.station.modem_sleep = self._joined and self._settings["pm"] != self.PM_NONE
-        listening = self._active and not device.station.modem_sleep
-        device.draw(device.hardware.listening_ma if listening else device.hardware.awake_ma)
+        if self._active and not device.station.modem_sleep:
+            device.draw(device.hardware.listening_ma, Use.LISTENING)
+        else:
+            device.draw(device.hardware.awake_ma, Use.PROCESSOR)
 
     def _leave(self) -> None:
         if self._joining:
