@@ -1,7 +1,9 @@
-# Messages between a relayed mote and the gateway, sealed with the mote's own key so no relay can alter them.
+# The channel between this mote and the gateway: messages of (kind, bytes), which no relay can read or alter.
+# The tag of the plain text is also the cipher's nonce (SIV), so a counter that repeats gives nothing away.
 import struct
 from binascii import hexlify, unhexlify
 
+from cryptolib import aes
 from micropython import const
 
 from .signing import TAG_BYTES, Signer
@@ -10,20 +12,23 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-# Kinds.
+# Kinds. Those from 128 on come down.
+_PROOF = const(0)
 REPORT = const(1)
 ALERT = const(2)
 DATA = const(3)
-_ASSIGNMENT = const(129)
-_ACK = const(130)
+ASSIGNMENT = const(129)
+ALERT_ACK = const(130)
+_ENCRYPTED = const(64)  # Added to the kind on the air.
 
-_HEAD = (
-    ">6sBIIB"  # Mote, kind, boot, sequence number, and the part's number and the count of parts in a byte.
-)
-_HEAD_BYTES = const(16)
+# Heads end with the part's number and the count of parts, in one byte.
+_UP_HEAD = ">6sBIIB"  # Mote, kind, boot, sequence number.
+_DOWN_HEAD_BYTES = const(8)  # Kind, and a number of six bytes.
 _MAX_PARTS = const(16)
 _CHUNK_BYTES = const(144)
-_ACK_BYTES = const(4)
+_AES_BYTES = const(16)
+_ECB = const(1)
+_NONCE_HEAD_BYTES = const(7)
 _ASSIGNMENT_HEAD_BYTES = const(5)
 _MAC_BYTES = const(6)
 _NOBODY = "000000000000"
@@ -59,7 +64,7 @@ def pack_report(report: dict, neighbors: list) -> bytes:
     return head + b"".join([mac + struct.pack("Bb", round(pdr * 100), rssi) for pdr, mac, rssi in neighbors])
 
 
-def _unpack_assignment(payload: bytes) -> dict:
+def unpack_assignment(payload: bytes) -> dict:
     epoch, is_monitor = struct.unpack(">IB", payload[:_ASSIGNMENT_HEAD_BYTES])
     places = range(_ASSIGNMENT_HEAD_BYTES, len(payload), _MAC_BYTES)
     ids = [hexlify(payload[at : at + _MAC_BYTES]).decode() for at in places]
@@ -70,19 +75,32 @@ def _unpack_assignment(payload: bytes) -> dict:
 
 class Envelopes:
     def __init__(self, key_hex: str, mac: bytes, boot: int) -> None:
-        self._signer = Signer(key_hex)
+        derive = Signer(key_hex, _AES_BYTES).tag  # One block of HKDF-Expand.
+        self._cipher_key, self._signer = derive(b"cipher\1"), Signer(hexlify(derive(b"tag\1")))
         self._mac, self._boot = mac, boot
         self._sent = 0
-        self._applied = self._collecting = -1
+        self._newest: dict = {}  # By kind: the number of the last message taken.
+        self._collecting = b""
         self._parts: dict = {}
 
+    def crypt(self, head: bytes, tag: bytes, text: bytes) -> bytes:
+        # AES-CTR, which the board has not. As whole numbers, because a loop over bytes is slow.
+        nonce, size = tag + head[-_NONCE_HEAD_BYTES:], len(text)
+        blocks = b"".join([nonce + bytes((at,)) for at in range(size // _AES_BYTES + 1)])
+        stream = aes(self._cipher_key, _ECB).encrypt(blocks)[:size]
+        return (int.from_bytes(text, "big") ^ int.from_bytes(stream, "big")).to_bytes(size, "big")
+
     def seal(self, kind: int, payload: bytes) -> list:
-        parts = (len(payload) + _CHUNK_BYTES - 1) // _CHUNK_BYTES
+        parts = (len(payload) - 1) // _CHUNK_BYTES + 1 or 1
+        if parts >= _MAX_PARTS:
+            raise ValueError("message too long")
         envelopes = []
         for part in range(parts):
-            text = struct.pack(_HEAD, self._mac, kind, self._boot, self._sent + 1, part * _MAX_PARTS + parts)
-            text += payload[part * _CHUNK_BYTES : (part + 1) * _CHUNK_BYTES]
-            envelopes.append(text + self._signer.tag(text))
+            numbering = part * _MAX_PARTS + parts
+            head = struct.pack(_UP_HEAD, self._mac, kind | _ENCRYPTED, self._boot, self._sent + 1, numbering)
+            chunk = payload[part * _CHUNK_BYTES : (part + 1) * _CHUNK_BYTES]
+            tag = self._signer.tag(head, chunk)
+            envelopes.append(head + self.crypt(head, tag, chunk) + tag)
         return envelopes
 
     def send(self, kind: int, payload: bytes, take: "Callable") -> bool:
@@ -92,24 +110,31 @@ class Envelopes:
         self._sent += 1
         return True
 
+    def proof(self) -> str:
+        # An empty envelope for a JSON report, from which the gateway learns how to write back.
+        envelope = self.seal(_PROOF, b"")[0]
+        self._sent += 1
+        return hexlify(envelope).decode()
+
     def open(self, envelope: bytes) -> tuple | None:
-        # (topic's last level, message) once a genuine, fresh message is whole.
-        text = envelope[:-TAG_BYTES]
-        if len(text) < _HEAD_BYTES + _ACK_BYTES or self._signer.tag(text) != envelope[-TAG_BYTES:]:
+        # (kind, payload) once a genuine, fresh message is whole.
+        if len(envelope) < _DOWN_HEAD_BYTES + TAG_BYTES:
             return None
-        mac, kind, boot, seq, numbering = struct.unpack(_HEAD, text[:_HEAD_BYTES])
-        if mac != self._mac or boot != self._boot:
+        kind, number, tag = envelope[0], envelope[1 : _DOWN_HEAD_BYTES - 1], envelope[-TAG_BYTES:]
+        # The tag covers the mote and its boot, which are not sent.
+        head = struct.pack(">6sBI", self._mac, kind, self._boot) + envelope[1:_DOWN_HEAD_BYTES]
+        chunk = self.crypt(head, tag, envelope[_DOWN_HEAD_BYTES:-TAG_BYTES])
+        if self._signer.tag(head, chunk) != tag or number <= self._newest.get(kind, b""):
             return None
-        if kind == _ACK:
-            return b"ack", {"boot": boot, "seq": int.from_bytes(text[_HEAD_BYTES:], "big")}
-        if kind != _ASSIGNMENT or seq <= self._applied or seq < self._collecting:
-            return None
-        if seq != self._collecting:
-            self._collecting, self._parts = seq, {}
-        part, count = divmod(numbering, _MAX_PARTS)
-        parts = self._parts
-        parts[part] = text[_HEAD_BYTES:]
-        if len(parts) < count:
-            return None
-        self._applied, self._parts = seq, {}
-        return b"assignment", _unpack_assignment(b"".join([parts[at] for at in sorted(parts)]))
+        part, count = divmod(head[-1], _MAX_PARTS)
+        if count > 1:
+            if number > self._collecting:
+                self._collecting, self._parts = number, {}
+            parts = self._parts
+            if number == self._collecting:
+                parts[part] = chunk
+            if number < self._collecting or len(parts) < count:
+                return None
+            chunk, self._parts = b"".join([parts[at] for at in sorted(parts)]), {}
+        self._newest[kind] = number
+        return kind - _ENCRYPTED, chunk

@@ -68,9 +68,9 @@ class Mote:
         self.router = router = Router(neighbors, schedule.period_ms, may_relay=not has_wifi)
         self.beacons = Beacons(radio, clock, schedule, neighbors, router, self.pace)
         self.search = Search(radio, clock, schedule, settings["channel"])
-        envelopes = Envelopes(settings["key"], radio.mac, self.boot)
-        self._orders = Orders(envelopes, alerts, board.log, self._assign)
-        self.relay = relay = Relay(radio, clock, schedule, neighbors, router, self._orders.on_envelope)
+        self.envelopes = envelopes = Envelopes(settings["key"], radio.mac, self.boot)
+        self.orders = Orders(envelopes, alerts, self.boot, board.log, self._assign)
+        self.relay = relay = Relay(radio, clock, schedule, neighbors, router, self.orders.on_envelope)
         self.watcher: Watcher | None = None
         self.sensor: Sensor | None = None
         self.connection = connection = self._connect(poller) if has_wifi else None
@@ -290,7 +290,7 @@ class Mote:
 
     def _on_message(self, name: bytes, payload: bytes | None) -> None:
         if name != b"down":
-            self._orders.on_message(name, payload)
+            self.orders.on_message(name, payload)
         elif payload:
             self.relay.take_from_gateway(payload)
 
@@ -313,7 +313,7 @@ class Mote:
     def _describe(self) -> dict:
         millivolts, percent = self._battery.read()
         parent = self.router.parent
-        return {
+        report = {
             "boot": self.boot,
             "battery_pct": percent,
             "battery_mv": millivolts,
@@ -328,3 +328,6 @@ class Mote:
             "rx_dropped": self.radio.dropped,
             "lost": self.alerts.dropped + self.relay.dropped + (self.sensor.dropped if self.sensor else 0),
         }
+        if self.mqtt and self.mqtt.connected:
+            report["seal"] = self.envelopes.proof()
+        return report

@@ -76,6 +76,11 @@ class Outbox:
             readings.pop(0)
         return due_ms
 
+    def send(self, kind: int, payload: bytes) -> bool:
+        # In envelopes, also over the mote's own connection. False: no way or no room, so try again later.
+        has_way = self._is_direct() or (self._router.may_relay and self._router.reaches_gateway())
+        return has_way and self._envelopes.send(kind, payload, self._relay.originate)
+
     def _is_direct(self) -> bool:
         return bool(self._mqtt and self._mqtt.connected)
 

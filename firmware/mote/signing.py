@@ -12,8 +12,8 @@ _OUTER_PAD = const(0x5C)
 
 class Signer:
     # HMAC-SHA256, cut short. MicroPython has no hmac module.
-    def __init__(self, key_hex: str) -> None:
-        key = unhexlify(key_hex)
+    def __init__(self, key_hex: "str | bytes", tag_bytes: int = TAG_BYTES) -> None:
+        key, self._tag_bytes = unhexlify(key_hex), tag_bytes
         if len(key) > _BLOCK_BYTES:
             key = sha256(key).digest()
         key += bytes(_BLOCK_BYTES - len(key))
@@ -25,4 +25,4 @@ class Signer:
         inner = sha256(self._inner)
         for piece in pieces:
             inner.update(piece)
-        return sha256(self._outer + inner.digest()).digest()[:TAG_BYTES]
+        return sha256(self._outer + inner.digest()).digest()[: self._tag_bytes]

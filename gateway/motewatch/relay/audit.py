@@ -36,9 +36,10 @@ class Sighting:
 
 @dataclass
 class Trail:
-    """How one relayed mote's messages have been arriving."""
+    """How the messages of one boot of a mote have been arriving."""
 
     inbox: Inbox
+    is_encrypted: bool
     at_s: float
     uplink_id: str
     path: tuple[bytes, ...]
@@ -46,6 +47,16 @@ class Trail:
     """When the mote was last found to be silent for its neighbours too."""
     gaps_behind: dict[bytes, int] = field(default_factory=dict)
     """For each first relay, the messages that went missing while it was the parent."""
+    down_number: int = 0
+
+    @property
+    def run(self) -> tuple[int, bool]:
+        return self.inbox.boot, self.is_encrypted
+
+    def next_number(self, sends_per_message: int) -> int:
+        """For a message going down. Built on the mote's own count, so it rises past a gateway's restart."""
+        self.down_number = max(self.down_number + 1, self.inbox.newest_seq * sends_per_message)
+        return self.down_number
 
     def note_gap(self, count: int) -> None:
         if self.path:

@@ -1,7 +1,6 @@
 """Makes relayed motes appear on their own MQTT topics, and carries the gateway's answers back."""
 
 import json
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import networkx as nx
 
 from motewatch.relay import envelopes
-from motewatch.relay.audit import Evidence, Sighting, Trail, find_droppers
-from motewatch.relay.envelopes import Envelope, Kind
-from motewatch.relay.inbox import Inbox
+from motewatch.relay.audit import Evidence, Sighting, find_droppers
+from motewatch.relay.channel import Channel
+from motewatch.relay.envelopes import Kind
 from motewatch.relay.routing import Route, Routing, required_uplinks
 from motewatch.relay.timekeeper import Timekeeper, is_question
 from motewatch.topics import Publish, Topics
@@ -24,7 +23,6 @@ _ANNOUNCED_REPORTS = 3
 """`online` is said more than once: the will of the mote's own lost connection can come late."""
 _USUAL_ROUND_S = 60
 _JOINING_ROUNDS = 10
-_SENDS_PER_MESSAGE = 16
 _TOPIC_OF = {Kind.REPORT: "report", Kind.ALERT: "alert", Kind.DATA: "data"}
 
 
@@ -32,9 +30,9 @@ _TOPIC_OF = {Kind.REPORT: "report", Kind.ALERT: "alert", Kind.DATA: "data"}
 class _Link:
     """The way back to one relayed mote."""
 
+    boot: int
     announced: int = 0
     in_rounds: bool = False
-    down_seq: int = 0
     resend_at_s: float = 0.0
 
 
@@ -43,19 +41,18 @@ class Relay:
 
     def __init__(self, prefix: str, key_of: Callable[[str], bytes | None], round_s: float = 60) -> None:
         self._topics = Topics(prefix)
-        self._key_of = key_of
+        self.channel = Channel(self._topics, key_of)
         self._round_s = round_s
         self._timekeeper = Timekeeper()
-        self._trails: dict[str, Trail] = {}
+        self._trails = self.channel.trails
         self._links: dict[str, _Link] = {}
         self._sightings: dict[str, Sighting] = {}
         self._uplinks: set[str] = set()
         self._assignments: dict[str, bytes] = {}
         self._routes: dict[str, Route] = {}
         self._droppers: dict[str, Evidence] = {}
-        self._forgeries: dict[str, tuple[float, str]] = {}
         self._audit_at_s = 0.0
-        self.dropped: Counter[str] = Counter()
+        self.dropped = self.channel.dropped
         """Envelopes that were refused, by reason."""
 
     @property
@@ -71,11 +68,16 @@ class Relay:
         if is_question(payload):
             time = self._timekeeper.answer(uplink_id, payload, now_s)
             return [self._publish(uplink_id, "down", time)] if time else []
-        envelope = self._authenticate(uplink_id, payload, now_s)
-        message = envelope and self._collect(envelope, uplink_id, now_s)
-        if not envelope or not message:
+        taken = self.channel.take(uplink_id, payload, now_s)
+        if taken is None:
             return []
-        mote_id = envelope.mote_id
+        envelope, message = taken
+        mote_id, link = envelope.mote_id, self._links.get(envelope.mote_id)
+        if (envelope.path or envelope.kind in _TOPIC_OF) and (not link or link.boot != envelope.boot):
+            self._links[mote_id] = _Link(envelope.boot)
+        if envelope.kind not in _TOPIC_OF:
+            self.channel.deliver(envelope, message)
+            return []
         if envelope.kind != Kind.REPORT:
             return [self._publish(mote_id, _TOPIC_OF[Kind(envelope.kind)], message)]
         try:
@@ -93,42 +95,6 @@ class Relay:
         )
         return [*status, self._publish(mote_id, "report", json.dumps(report, separators=(",", ":")).encode())]
 
-    def _authenticate(self, uplink_id: str, payload: bytes, now_s: float) -> Envelope | None:
-        try:
-            envelope = envelopes.parse_parcel(payload)
-        except ValueError:
-            self.dropped["malformed"] += 1
-            return None
-        key = self._key_of(envelope.mote_id)
-        if key is None:
-            self.dropped["not enrolled"] += 1
-            return None
-        if envelope.kind not in _TOPIC_OF or not envelope.is_signed_by(key):
-            self.dropped["forged"] += 1
-            self._forgeries[uplink_id] = (now_s, envelope.mote_id)
-            return None
-        return envelope
-
-    def _collect(self, envelope: Envelope, uplink_id: str, now_s: float) -> bytes | None:
-        mote_id = envelope.mote_id
-        trail = self._trails.get(mote_id)
-        if trail is None or envelope.boot > trail.inbox.boot:
-            trail = Trail(Inbox(envelope.boot, envelope.seq), now_s, uplink_id, envelope.path)
-            self._trails[mote_id] = trail
-            self._links.pop(mote_id, None)
-        elif envelope.boot < trail.inbox.boot:
-            self.dropped["replayed"] += 1
-            return None
-        ahead = envelope.seq - trail.inbox.newest_seq
-        if ahead > 1:
-            trail.note_gap(ahead - 1)
-        if ahead > 0:
-            trail.at_s, trail.uplink_id, trail.path = now_s, uplink_id, envelope.path
-        message = trail.inbox.add(envelope)
-        if message:
-            self._links.setdefault(mote_id, _Link())
-        return message
-
     def on_report(self, mote_id: str, report_json: Mapping[str, Any], now_s: float) -> list[Publish]:
         """Notes a report, and sends a relayed mote its assignment again if the report shows it missing."""
         is_relayed = report_json.get("relayed") is True
@@ -138,9 +104,7 @@ class Relay:
             self._uplinks.discard(mote_id)
         if not is_relayed:
             self._links.pop(mote_id, None)
-            if mote_id in self._trails:
-                # The inbox stays, or old envelopes could be replayed.
-                self._trails[mote_id].path = ()
+            self.channel.on_direct_report(mote_id, report_json, now_s)
         if self._links:
             self._note_sighting(mote_id, report_json, now_s)
         link, wanted = self._links.get(mote_id), self._assignments.get(mote_id)
@@ -164,7 +128,7 @@ class Relay:
         if name == "ack" and link:
             ack = json.loads(publish.payload)
             if ack["boot"] == self._trails[mote_id].inbox.boot:
-                return self._send(mote_id, Kind.ACK, 0, (ack["seq"] % 2**32).to_bytes(4, "big"))
+                return self.channel.send_to_any(mote_id, Kind.ACK, (ack["seq"] % 2**32).to_bytes(4, "big"))
         elif name == "assignment" and not publish.payload:
             self._assignments.pop(mote_id, None)
         elif name == "assignment" and self._assignments.get(mote_id) != publish.payload:
@@ -180,25 +144,16 @@ class Relay:
         link, sighting = self._links[mote_id], self._sightings.get(mote_id)
         interval_s = sighting.interval_s if sighting else self._round_s
         link.resend_at_s = now_s + interval_s * (1.5 if link.in_rounds else 0.2)
-        # Built on the mote's own count, so that it keeps rising when the gateway restarts.
-        link.down_seq = max(link.down_seq + 1, self._trails[mote_id].inbox.newest_seq * _SENDS_PER_MESSAGE)
         payload = envelopes.pack_assignment(json.loads(self._assignments[mote_id]))
-        return self._send(mote_id, Kind.ASSIGNMENT, link.down_seq % 2**32, payload)
-
-    def _send(self, mote_id: str, kind: Kind, seq: int, payload: bytes) -> list[Publish]:
-        trail, key = self._trails[mote_id], self._key_of(mote_id)
-        if key is None:
-            return []
-        parcels = envelopes.seal(key, mote_id, kind, trail.inbox.boot, seq, payload, trail.path)
-        return [self._publish(trail.uplink_id, "down", parcel) for parcel in parcels]
+        return self.channel.send_to_any(mote_id, Kind.ASSIGNMENT, payload)
 
     def tick(self, now_s: float) -> None:
         """Audits the relays now and then."""
         if now_s < self._audit_at_s:
             return
         self._audit_at_s = now_s + _AUDIT_EVERY_S
-        self._forgeries = {
-            m: seen for m, seen in self._forgeries.items() if now_s - seen[0] < _FORGERY_SHOWN_S
+        self.channel.forgeries = {
+            m: seen for m, seen in self.channel.forgeries.items() if now_s - seen[0] < _FORGERY_SHOWN_S
         }
         self._droppers = find_droppers(self._trails, self._sightings, now_s)
 
@@ -221,7 +176,7 @@ class Relay:
                 f"A message from {title_of(mote_id)} was forged or altered "
                 f"on its way through {title_of(uplink_id)}."
             )
-            for uplink_id, (_, mote_id) in self._forgeries.items()
+            for uplink_id, (_, mote_id) in self.channel.forgeries.items()
         }
 
     def required(self, graph: nx.Graph, monitors: Collection[str]) -> set[str]:
@@ -238,6 +193,7 @@ class Relay:
         return dict(self._routes)
 
     def forget(self, mote_id: str) -> None:
-        for table in (self._trails, self._links, self._sightings, self._assignments, self._forgeries):
+        for table in (self._links, self._sightings, self._assignments):
             table.pop(mote_id, None)
+        self.channel.forget(mote_id)
         self._uplinks.discard(mote_id)

@@ -1,17 +1,23 @@
-"""The binary forms of what relayed motes and the gateway exchange."""
+"""The binary forms of what motes and the gateway exchange in envelopes."""
 
-import hmac
 import re
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
+from motewatch.relay import cipher
+from motewatch.relay.cipher import TAG_BYTES
+
 MAX_PARCEL_BYTES = 250
 MAX_HOPS = 20
-_CHUNK_BYTES = 144
-_TAG_BYTES = 8
+DOWN_CHUNK_BYTES = 156
+"""What one frame takes down the longest path."""
+MAX_PARTS = 15
+FIRST_DOWN_KIND = 128
+_PLAIN_CHUNK_BYTES = 144
+_ENCRYPTED = 64
 _HEAD = struct.Struct(">6sBIIB")
 _REPORT = struct.Struct(">IIBHIIHBB6s")
 _NEIGHBOR = struct.Struct(">6sBb")
@@ -22,6 +28,7 @@ _MAC_ID = re.compile(r"[0-9a-f]{12}")
 
 
 class Kind(IntEnum):
+    PROOF = 0
     REPORT = 1
     ALERT = 2
     DATA = 3
@@ -42,14 +49,16 @@ class Envelope:
     chunk: bytes
     path: tuple[bytes, ...]
     """The relays' short addresses, nearest to the mote first and the uplink last. Not signed."""
-    signed: bytes
+    is_encrypted: bool
+    head: bytes
+    tag: bytes
 
-    def is_signed_by(self, key: bytes) -> bool:
-        return hmac.compare_digest(_tag(key, self.signed[:-_TAG_BYTES]), self.signed[-_TAG_BYTES:])
-
-
-def _tag(key: bytes, text: bytes) -> bytes:
-    return hmac.digest(key, text, "sha256")[:_TAG_BYTES]
+    def opened(self, key: bytes) -> "Envelope | None":
+        """The envelope with its chunk in the clear, if it was sealed with this key."""
+        if not self.is_encrypted:
+            return self if cipher.is_signed(key, self.head + self.chunk, self.tag) else None
+        chunk = cipher.decrypt(key, self.head, self.chunk, self.tag)
+        return None if chunk is None else replace(self, chunk=chunk)
 
 
 def _mac(mote_id: str | None) -> bytes:
@@ -66,29 +75,49 @@ def parse_parcel(parcel: bytes) -> Envelope:
     if not parcel or len(parcel) > MAX_PARCEL_BYTES or parcel[0] > MAX_HOPS:
         raise ValueError("not a parcel")
     path_end = 1 + 3 * parcel[0]
-    signed = parcel[path_end:]
-    if len(signed) <= _HEAD.size + _TAG_BYTES:
+    head, rest = parcel[path_end : path_end + _HEAD.size], parcel[path_end + _HEAD.size :]
+    if len(rest) < TAG_BYTES:
         raise ValueError("the parcel is cut short")
-    mac, kind, boot, seq, numbering = _HEAD.unpack_from(signed)
+    mac, kind, boot, seq, numbering = _HEAD.unpack(head)
     part, parts = divmod(numbering, 16)
     if part >= parts:
         raise ValueError("bad part number")
     path = tuple(parcel[at : at + 3] for at in range(1, path_end, 3))
-    return Envelope(mac.hex(), kind, boot, seq, part, parts, signed[_HEAD.size : -_TAG_BYTES], path, signed)
+    chunk, tag, is_encrypted = rest[:-TAG_BYTES], rest[-TAG_BYTES:], bool(kind & _ENCRYPTED)
+    return Envelope(
+        mac.hex(), kind & ~_ENCRYPTED, boot, seq, part, parts, chunk, path, is_encrypted, head, tag
+    )
 
 
-def seal(
-    key: bytes, mote_id: str, kind: Kind, boot: int, seq: int, payload: bytes, path: Sequence[bytes]
-) -> list[bytes]:
-    """Parcels for an uplink to pass on, back along the path on which the mote's last envelope came."""
+def way_back(mote_id: str, path: Sequence[bytes]) -> bytes:
+    """The start of a parcel that goes back along the path on which a mote's envelope came."""
     hops = [*reversed(path[:-1]), short_address(mote_id)] if path else []
-    route = bytes([len(hops)]) + b"".join(hops)
-    chunks = [payload[at : at + _CHUNK_BYTES] for at in range(0, len(payload), _CHUNK_BYTES)]
-    texts = [
-        _HEAD.pack(_mac(mote_id), kind, boot, seq, part << 4 | len(chunks)) + chunk
-        for part, chunk in enumerate(chunks)
-    ]
-    return [route + text + _tag(key, text) for text in texts]
+    return bytes([len(hops)]) + b"".join(hops)
+
+
+def _chunks(payload: bytes, size: int) -> list[tuple[int, bytes]]:
+    """Each with its byte of numbering."""
+    chunks = [payload[at : at + size] for at in range(0, len(payload), size)] or [b""]
+    if len(chunks) > MAX_PARTS:
+        raise ValueError(f"a message has at most {MAX_PARTS * size} bytes, not {len(payload)}")
+    return [(part << 4 | len(chunks), chunk) for part, chunk in enumerate(chunks)]
+
+
+def seal(key: bytes, mote_id: str, kind: int, boot: int, number: int, payload: bytes) -> list[bytes]:
+    """The envelopes of a message on its way down. The mote's address and boot are signed, but not sent."""
+    sealed, kind = [], kind | _ENCRYPTED
+    for numbering, chunk in _chunks(payload, DOWN_CHUNK_BYTES):
+        counts = number.to_bytes(6) + bytes([numbering])
+        head = struct.pack(">6sBI", _mac(mote_id), kind, boot) + counts
+        sealed.append(bytes([kind]) + counts + cipher.encrypt(key, head, chunk))
+    return sealed
+
+
+def seal_plain(key: bytes, mote_id: str, kind: int, boot: int, seq: int, payload: bytes) -> list[bytes]:
+    """The same for firmware that does not encrypt."""
+    chunks = _chunks(payload, _PLAIN_CHUNK_BYTES)
+    texts = [_HEAD.pack(_mac(mote_id), kind, boot, seq, numbering) + chunk for numbering, chunk in chunks]
+    return [text + cipher.sign(key, text) for text in texts]
 
 
 def pack_assignment(assignment: Mapping[str, Any]) -> bytes:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from motewatch.core.actions import Publish
 from motewatch.relay import Relay
-from motewatch.relay.envelopes import Kind, seal
+from motewatch.relay.envelopes import Kind, seal_plain
 from motewatch.relay.routing import Routing, required_uplinks
 from motewatch.relay.timekeeper import Timekeeper
 
@@ -16,7 +16,7 @@ MOTE, KEY = "020000000001", b"k" * 32
 
 
 def parcel(seq, boot=1, key=KEY, kind=Kind.DATA, payload=b"1", mote_id=MOTE):
-    return seal(key, mote_id, kind, boot, seq, payload, ())[0]
+    return b"\0" + seal_plain(key, mote_id, kind, boot, seq, payload)[0]
 
 
 @pytest.fixture

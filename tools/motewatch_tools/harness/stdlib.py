@@ -10,6 +10,8 @@ import struct
 from types import SimpleNamespace
 from typing import Any
 
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
 from motewatch_tools.harness.transport import ERRNO
 
 _FIELD = re.compile(r"(\d*)([a-zA-Z])")
@@ -54,6 +56,19 @@ def _sha256(data: bytes = b"") -> SimpleNamespace:
     return SimpleNamespace(update=state.update, digest=state.digest)
 
 
+def _aes(key: bytes, mode: int) -> SimpleNamespace:
+    if mode != 1 or len(key) not in (16, 32):
+        raise ValueError("the fake board has AES-128 and AES-256 in ECB only")
+    encryptor = Cipher(algorithms.AES(key), modes.ECB()).encryptor()
+
+    def encrypt(blocks: bytes) -> bytes:
+        if len(blocks) % 16:
+            raise ValueError("blksize % 16")
+        return encryptor.update(blocks)
+
+    return SimpleNamespace(encrypt=encrypt)
+
+
 def _dumps(value: Any, *, separators: tuple[str, str] | None = None) -> str:
     # MicroPython writes any object it does not know as its repr, which is not JSON.
     unknown: list[str] = []
@@ -83,6 +98,7 @@ def _only(module: object, names: str) -> SimpleNamespace:
 MODULES: dict[str, Any] = {
     "array": _only(array, "array"),
     "binascii": _only(binascii, "hexlify unhexlify a2b_base64 b2a_base64 crc32"),
+    "cryptolib": SimpleNamespace(aes=_aes),
     "errno": ERRNO,
     "hashlib": SimpleNamespace(sha256=_sha256),
     "json": SimpleNamespace(dumps=_dumps, loads=_loads, load=lambda file: _loads(file.read())),

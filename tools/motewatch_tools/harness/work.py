@@ -32,6 +32,7 @@ JSON_REPORT = Cost(19, 41, 54)
 END_PERIOD = Cost(2, 94, 200)
 TAKE_PARCEL = Cost(7, 7, 8)
 SEND_PARCEL = HEAR_ACK = Cost(2, 2, 2)
+ENVELOPE = Cost(6, 6, 6)  # to seal or open one, with AES in software
 
 
 def charge_work(logic: Any, device: Device) -> None:
@@ -64,3 +65,5 @@ def charge_work(logic: Any, device: Device) -> None:
     charge(logic.neighbors, "end_period", lambda *_: (END_PERIOD,))
     charge(logic.relay, "receive", relaying)
     charge(logic.relay, "transmit", lambda *_: (SEND_PARCEL,))
+    if hasattr(logic.envelopes, "crypt"):
+        charge(logic.envelopes, "crypt", lambda *_: (ENVELOPE,))
