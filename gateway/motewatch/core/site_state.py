@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from motewatch.core.advice import Adviser
+from motewatch.core.alerts.absence import Absence
 from motewatch.core.alerts.book import AlertBook
 from motewatch.core.alerts.diagnosis import Diagnosis
 from motewatch.core.alerts.findings import HEALTH_KINDS, Findings
@@ -43,10 +44,13 @@ class SiteState:
         self.notifier = Notifier(context, saved, roster, network, self.book)
         self.liveness = liveness = Liveness(context, roster, self._on_silence)
         self.findings = Findings(context, roster, saved, lambda found: self.diagnosis.touch_finding(found))
-        self.diagnosis: Diagnosis = Diagnosis(context, roster, network, liveness, self.findings, self.book)
+        absence = Absence(context, roster, liveness)
+        self.diagnosis: Diagnosis = Diagnosis(context, roster, network, absence, self.findings, self.book)
         self.rollout = Rollout(context, roster, network, liveness, relay, self._on_release)
         self.planning = Planning(context, network, relay, self._on_plan)
-        self.checks = SiteChecks(context, roster, network.graph, liveness, self.planning, relay, self.book)
+        self.checks = SiteChecks(
+            context, roster, network.graph, liveness, absence, self.planning, relay, self.book
+        )
         self.strangers = Strangers(context, roster, self.book)
         roles = self.rollout.restore(saved)
         if "plan" in saved["site"]:

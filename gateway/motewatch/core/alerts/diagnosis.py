@@ -10,7 +10,6 @@ from motewatch.core.alerts.moves import Moves
 from motewatch.core.alerts.texts import MAX_LISTED, alert_kind_of, describe, finding_kinds_of
 from motewatch.core.context import Context
 from motewatch.core.deadlines import Deadlines
-from motewatch.core.topology.liveness import Liveness
 from motewatch.core.topology.motes import WARM_UP_INTERVALS, Mote, Roster
 from motewatch.core.topology.network import Link, Network, Pair, pair_of
 from motewatch.messages import EVENT_KINDS, HISTORY_KINDS, LINK_KINDS, MoteAlert
@@ -32,14 +31,14 @@ class Diagnosis:
         context: Context,
         roster: Roster,
         network: Network,
-        liveness: Liveness,
+        absence: Absence,
         findings: Findings,
         book: AlertBook,
     ) -> None:
         self._context = context
         self._roster = roster
         self._network = network
-        self._liveness = liveness
+        self._absence = absence
         self._findings = findings
         self._book = book
         self._motes_touched: dict[str, None] = {}
@@ -49,7 +48,6 @@ class Diagnosis:
             mote_id: context.now_s for kind, mote_id, _ in book.all_keys() if kind == "mote_isolated"
         }
         self._rejoining: Deadlines[str] = Deadlines()
-        self._absence = Absence(context, roster, liveness)
         self._reviews: Deadlines[str] = Deadlines()
         self._moves = Moves(context, roster, network, book, self._is_disturbed, self._touch_with_links)
 

@@ -25,7 +25,7 @@ RELAY_KINDS = ("relay_drops", "relay_forged")
 
 
 class SiteChecks:
-    """Runs once a second. What would take a walk over all motes is looked at only after a change."""
+    """Runs once a second. What takes a walk over all motes is done after a change, and every `SURVEY_S`."""
 
     def __init__(
         self,
@@ -33,6 +33,7 @@ class SiteChecks:
         roster: Roster,
         graph: nx.Graph,
         liveness: Liveness,
+        absence: Absence,
         planning: Planning,
         relay: Relay,
         book: AlertBook,
@@ -43,18 +44,17 @@ class SiteChecks:
         self._roster = roster
         self._graph = graph
         self._liveness = liveness
+        self._absence = absence
         self._planning = planning
         self._relay = relay
         self._book = book
-        self._absence = Absence(context, roster, liveness)
         self._survey_at_s = self._overloaded_until_s = -math.inf
         self._is_in_pieces = False
-        self._later_outages = 0
+        self._later_outages = self._outage_size = 0
         self._mixed_from_s: float | None = None
         self._lasting: dict[str, tuple[float, Facts]] = {}
         self._first_reports: Deadlines[str] = Deadlines()
         self._never_seen: set[str] | None = None
-        self._outage_size = -1
         self._relay_keys = {key for key in book.all_keys() if key[0] in RELAY_KINDS}
 
     def expect(self, mote_ids: Collection[str]) -> None:
@@ -72,13 +72,13 @@ class SiteChecks:
         self._check_planner()
         self._check_relays()
         # What reports change without changing the network's shape is looked at now and then.
-        if self._context.now_s >= self._survey_at_s:
+        is_survey = self._context.now_s >= self._survey_at_s
+        if is_survey:
             self._survey_at_s = self._context.now_s + SURVEY_S
-            self._outage_size = -1
             self._check_load()
             self.shape_changed |= bool(self._mixed_from_s or self._never_seen or self._is_in_pieces)
         if self._context.broker_connected:
-            self._check_outage()
+            self._check_outage(is_survey)
             self._check_enrolled()
         if self.shape_changed:
             self.shape_changed = False
@@ -112,13 +112,14 @@ class SiteChecks:
         return Facts(severity, f"{text}: {self._roster.titles_of(mote_ids)}.", listed, observed=len(mote_ids))
 
     def _check_broker(self) -> None:
-        reason = f" ({self.broker_trouble})" if self.broker_trouble else ""
-        facts = Facts("critical", f"The gateway cannot reach the broker{reason}. Motes keep their roles.")
-        self._hold("broker_down", None if self._context.broker_connected else facts, BROKER_GRACE_S)
+        facts = None
+        if not self._context.broker_connected:
+            reason = f" ({self.broker_trouble})" if self.broker_trouble else ""
+            facts = Facts("critical", f"The gateway cannot reach the broker{reason}. Motes keep their roles.")
+        self._hold("broker_down", facts, BROKER_GRACE_S)
 
     def _check_planner(self) -> None:
-        plan = self._planning.view()
-        advice = plan.advice if plan else None
+        advice = self._planning.advice
         self._set("capacity", Facts("warning", advice) if advice else None)
         facts = None
         if self._planning.error:
@@ -130,22 +131,22 @@ class SiteChecks:
         self._set("planner", facts)
 
     def _check_relays(self) -> None:
-        problems = {
-            (kind, mote_id, ""): text
-            for (kind, mote_id), text in self._relay.problems(self._roster.title_of).items()
-        }
+        found = self._relay.problems(self._roster.title_of)
+        if not (found or self._relay_keys):
+            return
+        problems = {(kind, mote_id, ""): text for (kind, mote_id), text in found.items()}
         for key in sorted(self._relay_keys - problems.keys()):
             self._book.set(key, None)
         for key, text in problems.items():
             self._book.set(key, Facts("critical" if key[0] == "relay_forged" else "warning", text))
         self._relay_keys = set(problems)
 
-    def _check_outage(self) -> None:
+    def _check_outage(self, is_survey: bool) -> None:
         silent = self._liveness.covered[OUTAGE]
         if self._later_outages != self._liveness.later_outages:
             self._later_outages = self._liveness.later_outages
             self._set("outage", None)
-        if len(silent) != self._outage_size or self.shape_changed:
+        if is_survey or self.shape_changed or len(silent) != self._outage_size:
             self._outage_size = len(silent)
             self._set("outage", self._absence.of_site())
 

@@ -133,6 +133,11 @@ class Planning:
         if self.plan.gap is not None:
             self._earlier_gap = self.plan.gap
 
+    @property
+    def advice(self) -> str | None:
+        """The remedy, if the plan leaves links unwatched."""
+        return None if self.plan is None else _advice(self.plan)
+
     def view(self) -> PlanView | None:
         """The plan in figures."""
         plan = self.plan

@@ -58,10 +58,11 @@ class Wlan:
     def config(self, name: str | None = None, /, **changes: Any) -> Any:
         if name == "mac":
             return self._device.station.mac
-        if ({name} | changes.keys()) - {None} - self._settings.keys():
-            raise ValueError("unknown config param")
-        if {name, *changes} & {"channel", "txpower"}:
-            self._require_started()
+        for key in changes if name is None else (name, *changes):
+            if key not in self._settings:
+                raise ValueError("unknown config param")
+            if key in ("channel", "txpower"):
+                self._require_started()
         if name is not None:
             return self._settings[name]
         channel = changes.get("channel")
