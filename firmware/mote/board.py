@@ -2,6 +2,8 @@
 from micropython import const
 
 _COLLECT_AFTER_BYTES = const(8192)
+_CHIPS = ("", "S2", "S3", "C3", "C6")  # What follows "ESP32". A report names its chip by the place here.
+_C6 = const(4)
 
 
 class Board:
@@ -19,6 +21,8 @@ class Board:
 
     def __init__(self) -> None:
         self.open = open
+        model = getattr(self.sys.implementation, "_machine", "").split("ESP32")[-1].lstrip("-")[:2]
+        self.chip = _CHIPS.index(model) if model in _CHIPS else 0
         # Collect early. Otherwise lasting objects land all over the heap, and leave no gap for a report.
         self.gc.threshold(_COLLECT_AFTER_BYTES)
 
@@ -35,8 +39,7 @@ class Board:
 
     def rest(self, duration_ms: int) -> None:
         # On a C6, light sleep hangs from MicroPython 1.27 on. `flash` lets such a board be always on only.
-        is_c6 = "C6" in getattr(self.sys.implementation, "_machine", "")
-        (self.time.sleep_ms if is_c6 else self.machine.lightsleep)(duration_ms)
+        (self.time.sleep_ms if self.chip == _C6 else self.machine.lightsleep)(duration_ms)
 
     def has_app(self) -> bool:
         # By looking: an ImportError from inside the user's file is an error to report, not "no app".

@@ -24,11 +24,14 @@ class Clock:
         self._excess_ms = 0.0  # Less than one, not yet taken out.
         self.now_ms = 0
         self.drifting_ms = 0  # All the time that was subject to the drift.
+        self.awake_ms = 0
 
     def update(self, has_slept: bool = False) -> int:
         ticks = self._time.ticks_ms()
         elapsed_ms = self._time.ticks_diff(ticks, self._ticks)
         self._ticks = ticks
+        if not has_slept:
+            self.awake_ms += elapsed_ms
         if has_slept or not self._sleeps:
             self.drifting_ms += elapsed_ms
             if self._drift:

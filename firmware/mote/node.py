@@ -18,7 +18,7 @@ from .orders import Orders
 from .outbox import IDLE_MS, Outbox
 from .pace import Pace
 from .relay import Relay
-from .reports import Reports
+from .reports import Reports, pack_awake
 from .router import Router
 from .schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
 from .search import Search
@@ -330,4 +330,6 @@ class Mote:
         }
         if self.mqtt and self.mqtt.connected:
             report["seal"] = self.envelopes.proof()
+        elif self.sleeps:
+            report["awake"] = pack_awake(self.radio.on_ms, self.clock.awake_ms, self._board.chip)
         return report

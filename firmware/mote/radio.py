@@ -44,7 +44,8 @@ class Radio:
         self.wlan = board.network.WLAN(board.network.STA_IF)
         self.espnow = board.espnow.ESPNow()
         self.channel = channel  # Where the site is, wherever the radio may be just now.
-        self.dropped = 0
+        self.dropped = self.on_ms = 0
+        self.on = False
         self.exhausted = False  # Only a reset makes room for more senders.
         self._time = board.time
         self._buffer_bytes = _ROUNDS_RX_BUFFER_BYTES if settings["power"] == "battery" else _RX_BUFFER_BYTES
@@ -61,6 +62,7 @@ class Radio:
         self.mac = bytes(self.wlan.config("mac"))
 
     def start(self) -> None:
+        self._started_ticks = self._time.ticks_ms()
         self.wlan.active(True)  # Before ESP-NOW: the other order can panic the chip.
         # The driver's own reconnecting would scan all channels for ever.
         self.wlan.config(reconnects=0)
@@ -80,6 +82,8 @@ class Radio:
     def stop(self) -> None:
         self.espnow.active(False)
         self.wlan.active(False)
+        if self.on:
+            self.on_ms += self._time.ticks_diff(self._time.ticks_ms(), self._started_ticks)
         self.on = False
 
     def stay_awake(self) -> None:

@@ -1,5 +1,6 @@
 # What a report says: as JSON over the mote's own connection, and packed when it is relayed.
 import json
+import struct
 from binascii import hexlify
 
 from micropython import const
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from .neighbors import Neighbors
 
 _NEIGHBORS_PER_PIECE = const(4)
+_AWAKE_UNIT_MS = const(100)
+_AWAKE_MASK = const(0xFFFF)
 _RELAYED_RATIO = 0.25  # Without the fainter neighbours, a packed report mostly fits one frame.
 
 
@@ -26,7 +29,15 @@ class Reports:
         report.update({"v": 1, "seq": seq, "interval_s": interval_ms / 1000, "uplink": is_direct})
         if is_direct:
             return _json_pieces(report, rows)
-        return [pack_report(report, [(pdr, mac, rssi) for pdr, mac, rssi in rows if pdr >= _RELAYED_RATIO])]
+        packed = pack_report(report, [(pdr, mac, rssi) for pdr, mac, rssi in rows if pdr >= _RELAYED_RATIO])
+        return [packed + report.get("awake", b"")]
+
+
+def pack_awake(radio_ms: int, awake_ms: int, chip: int) -> bytes:
+    # The tail of a sleeping mote's report. The times are running counts, so a lost report loses none.
+    return struct.pack(
+        ">HHB", radio_ms // _AWAKE_UNIT_MS & _AWAKE_MASK, awake_ms // _AWAKE_UNIT_MS & _AWAKE_MASK, chip
+    )
 
 
 def _json_pieces(report: dict, rows: list) -> list:

@@ -79,6 +79,9 @@ class Report(BaseModel):
     via: Annotated[_MoteId | None, _Lenient] = None
     parent: Annotated[_MoteId | None, _Lenient] = None
     fw: Annotated[Annotated[str, Field(max_length=64)] | None, _Lenient] = None
+    chip: Annotated[Annotated[str, Field(max_length=32)] | None, _Lenient] = None
+    radio_s: Annotated[Annotated[float, Field(ge=0)] | None, _Lenient] = None
+    awake_s: Annotated[Annotated[float, Field(ge=0)] | None, _Lenient] = None
 
 
 class MoteAlert(BaseModel):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
+from motewatch.chips import CHIP_NAMES
 from motewatch.relay import cipher
 from motewatch.relay.cipher import TAG_BYTES
 
@@ -21,6 +22,7 @@ _ENCRYPTED = 64
 _HEAD = struct.Struct(">6sBIIB")
 _REPORT = struct.Struct(">IIBHIIHBB6s")
 _NEIGHBOR = struct.Struct(">6sBb")
+_AWAKE = struct.Struct(">HHB")  # Shorter than a neighbour, so the length tells whether a report has it.
 _MAINS, _SLEEPS, _BATTERY_SITE, _CROWDED = 1, 2, 4, 8
 _PACE_SHIFT = 4
 _NOBODY = bytes(6)
@@ -128,8 +130,10 @@ def pack_assignment(assignment: Mapping[str, Any]) -> bytes:
 
 def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:
     """The report as a mote with its own connection would have sent it. Raises ValueError."""
-    if len(payload) < _REPORT.size or (len(payload) - _REPORT.size) % _NEIGHBOR.size:
+    tail_bytes = (len(payload) - _REPORT.size) % _NEIGHBOR.size
+    if len(payload) < _REPORT.size or tail_bytes not in (0, _AWAKE.size):
         raise ValueError("a report of a wrong length")
+    tail_at = len(payload) - tail_bytes
     seq, interval_ms, percent, millivolts, epoch, rx_dropped, lost, flags, channel, parent = (
         _REPORT.unpack_from(payload)
     )
@@ -153,6 +157,13 @@ def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:
         "lost": lost,
         "neighbors": [
             {"id": mac.hex(), "pdr": ratio_pct / 100, "rssi": rssi}
-            for mac, ratio_pct, rssi in _NEIGHBOR.iter_unpack(payload[_REPORT.size :])
+            for mac, ratio_pct, rssi in _NEIGHBOR.iter_unpack(payload[_REPORT.size : tail_at])
         ],
+        **(_unpack_awake(payload[tail_at:]) if tail_bytes else {}),
     }
+
+
+def _unpack_awake(tail: bytes) -> dict[str, Any]:
+    radio_tenths, awake_tenths, chip = _AWAKE.unpack(tail)
+    name = CHIP_NAMES[chip] if chip < len(CHIP_NAMES) else None
+    return {"radio_s": radio_tenths / 10, "awake_s": awake_tenths / 10, "chip": name}

@@ -1,19 +1,25 @@
 """The numbers behind the fake board. They come from data sheets or are estimates; none was measured."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+from motewatch.chips import CURRENTS, ESP32
 from motewatch.errors import InputError
+
+_PINS: dict[str, dict[str, Any]] = {
+    "esp32-s3": {"adc1_pins": range(1, 11), "adc2_pins": tuple(range(11, 21)), "battery_pin": 1},
+    "esp32-c3": {"adc1_pins": range(5), "adc2_pins": (5,), "battery_pin": 2},
+}
 
 
 @dataclass(frozen=True)
 class Hardware:
     """An original ESP32 on MicroPython 1.28 with one Li-ion cell. `of_chip` gives another chip's."""
 
-    listening_ma: float = 100.0
-    sending_ma: float = 210.0
-    awake_ma: float = 31.0  # the processor runs while the radio is off or in modem sleep
-    light_sleep_ma: float = 0.8
+    listening_ma: float = ESP32.listening_ma
+    sending_ma: float = ESP32.sending_ma
+    awake_ma: float = ESP32.awake_ma  # the processor runs while the radio is off or in modem sleep
+    light_sleep_ma: float = ESP32.light_sleep_ma
     battery_mah: float = 2000.0
     charge_pct: tuple[float, float] = (40.0, 100.0)  # starting charges are drawn evenly from this range
 
@@ -48,32 +54,6 @@ class Hardware:
     @staticmethod
     def of_chip(chip: str, **changes: Any) -> "Hardware":
         """The model of "esp32", "esp32-s3" or "esp32-c3", with any field changed."""
-        if chip not in CHIPS:
-            raise InputError(f"there is no model of the chip {chip!r}; choose from {', '.join(CHIPS)}")
-        return replace(CHIPS[chip], **changes)
-
-
-# docs/reference/simulation.md gives the source of each current.
-CHIPS = {
-    "esp32": Hardware(),
-    "esp32-s3": Hardware(
-        chip="esp32-s3",
-        listening_ma=104.0,
-        sending_ma=340.0,
-        awake_ma=44.0,
-        light_sleep_ma=0.78,
-        adc1_pins=range(1, 11),
-        adc2_pins=tuple(range(11, 21)),
-        battery_pin=1,
-    ),
-    "esp32-c3": Hardware(
-        chip="esp32-c3",
-        listening_ma=85.0,
-        sending_ma=335.0,
-        awake_ma=27.0,
-        light_sleep_ma=0.18,
-        adc1_pins=range(5),
-        adc2_pins=(5,),
-        battery_pin=2,
-    ),
-}
+        if chip not in CURRENTS:
+            raise InputError(f"there is no model of the chip {chip!r}; choose from {', '.join(CURRENTS)}")
+        return Hardware(**{"chip": chip, **CURRENTS[chip]._asdict(), **_PINS.get(chip, {}), **changes})

@@ -6,6 +6,7 @@ from math import inf
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
+from motewatch.chips import CHIP_NAMES
 from motewatch_tools.harness.board.clock import Time
 from motewatch_tools.harness.board.device import Device
 from motewatch_tools.harness.board.espnow import EspNow, EspNowModule
@@ -33,6 +34,7 @@ class FakeBoard:
         self.os = Os(device)
         self.gc = SimpleNamespace(collect=lambda: None, mem_free=radio.free_heap_bytes)
         self.log = device.log
+        self.chip = CHIP_NAMES.index(device.hardware.chip)
         self._device = device
 
     def open(self, path: str, mode: str = "r") -> Any:
