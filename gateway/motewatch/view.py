@@ -8,6 +8,7 @@ MAX_NAME_LENGTH = 100
 Role = Literal["monitor", "leaf"]
 Severity = Literal["info", "warning", "critical"]
 MoteState = Literal["online", "asleep", "waiting", "unreachable", "offline", "never_seen"]
+BatteryBasis = Literal["awake", "fall", "both"]
 LinkState = Literal["up", "failing", "down", "weak", "one_way"]
 
 
@@ -17,7 +18,9 @@ class MoteView:
 
     `asleep` is a healthy mote that keeps its radio off between rounds. `waiting` has not reported since the
     gateway or broker came back. `unreachable` is silent because of an outage or a silent relay.
-    `battery_days_left` is an estimate from the battery's measured fall.
+    `battery_days_left` is an estimate, from what `battery_basis` names: the mote's time `awake`, the
+    battery's measured `fall`, or `both`. `current_ma` is modelled from the shares of time that the mote has
+    of late had its radio on, and been awake.
     """
 
     id: str
@@ -49,6 +52,10 @@ class MoteView:
     dropped: int
     last_drop: str | None = None
     battery_days_left: float | None = None
+    battery_basis: BatteryBasis | None = None
+    current_ma: float | None = None
+    radio_share: float | None = None
+    awake_share: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,21 +23,22 @@ class Adviser:
         self._weak_points: list[WeakPoint] = []
 
     def first_batteries(self) -> list[Mote]:
-        """The two batteries that end first. Without any measured fall, those with the least charge.
+        """The two batteries that end first. Without any estimate, those with the least charge.
 
-        One whose fall is not measured is taken to fall as most do, or as fast as could have gone unseen.
+        One without an estimate is taken to fall as most do, or as fast as could have gone unseen.
         """
         charges = {
             mote.id: mote.battery.smoothed_pct
             for mote in self._roster.motes.values()
             if mote.battery.smoothed_pct is not None and not mote.report.mains and mote.state != "offline"
         }
-        falls = {mote_id: fall for mote_id in charges if (fall := self._drains.pct_per_day(mote_id))}
+        motes = self._roster.motes
+        falls = {m: fall.pct_per_day for m in charges if (fall := self._drains.fall(motes[m]))}
         if falls:
             usual = median(falls.values())
             falls |= {m: min(usual, self._drains.most_pct_per_day(m)) for m in charges if m not in falls}
         first = nsmallest(2, charges, key=lambda m: (charges[m] / falls.get(m, 1), m))
-        return [self._roster.motes[mote_id] for mote_id in first]
+        return [motes[mote_id] for mote_id in first]
 
     def advice(self, first_batteries: list[Mote]) -> list[Advice]:
         """The weak points, and the mote that is most worth a power supply."""

@@ -134,8 +134,18 @@ def _mote_view(state: SiteState, mote_id: str, open_alerts: int) -> MoteView:
         open_alerts=open_alerts,
         dropped=dropped,
         last_drop=last_drop,
-        battery_days_left=state.drains.days_left(mote) if mote else None,
+        **(_battery_estimates(state, mote) if mote else {}),
     )
+
+
+def _battery_estimates(state: SiteState, mote: Mote) -> dict[str, Any]:
+    estimates: dict[str, Any] = {}
+    if fall := state.drains.fall(mote):
+        estimates |= {"battery_days_left": state.drains.days_left(mote), "battery_basis": fall.basis}
+    if (shares := mote.spending.shares(mote.report)) and (current_ma := mote.current_ma):
+        estimates |= {"radio_share": round(shares[0], 5), "awake_share": round(shares[1], 5)}
+        estimates["current_ma"] = round(current_ma, 3)
+    return estimates
 
 
 def _pairs(state: SiteState) -> set[Pair]:

@@ -18,6 +18,14 @@ _ENTITIES: dict[str, dict[str, Any]] = {
         "unit_of_measurement": "%",
         "value_template": "{{ value_json.battery_pct }}",
     },
+    "days_left": {
+        "platform": "sensor",
+        "name": "Battery left (estimate)",
+        "device_class": "duration",
+        "unit_of_measurement": "d",
+        "icon": "mdi:battery-clock",
+        "value_template": "{{ value_json.battery_days_left }}",
+    },
     "role": {
         "platform": "sensor",
         "name": "Role",
@@ -96,10 +104,13 @@ def states_of(site: SiteView) -> dict[str, bytes]:
 
 
 def _state(mote: MoteView, alerts: list[str]) -> bytes:
+    days = mote.battery_days_left
     state = {
         "v": 1,
         "availability": "online" if is_available(mote) else "offline",
         "battery_pct": None if mote.battery_pct is None else round(mote.battery_pct),
+        # Two digits are all that it deserves, and each change is a message.
+        "battery_days_left": None if days is None else float(f"{days:.2g}"),
         "role": mote.role,
         "alerts": alerts,
     }

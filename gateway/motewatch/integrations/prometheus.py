@@ -92,7 +92,10 @@ def _motes(motes: tuple[MoteView, ...]) -> Iterator[Metric]:
     yield each("watched_links", "Links that the mote watches.", lambda mote: len(mote.watches))
     yield each("battery_ratio", "Remaining charge, 0 to 1.", lambda mote: _over(mote.battery_pct, 100))
     yield each("battery_volts", "Battery voltage.", lambda mote: _over(mote.battery_mv, 1000))
-    yield each("battery_days_left", "An estimate from the measured fall.", lambda m: m.battery_days_left)
+    yield each("battery_days_left", "An estimate, from time awake and fall.", lambda m: m.battery_days_left)
+    yield each("radio_ratio", "Share of time with the radio on.", lambda mote: mote.radio_share)
+    yield each("awake_ratio", "Share of time awake.", lambda mote: mote.awake_share)
+    yield each("current_amperes", "An estimate from time awake.", lambda mote: _over(mote.current_ma, 1000))
     yield each("last_seen_timestamp_seconds", "Time of the last report.", lambda mote: mote.last_seen_at)
 
 

@@ -31,7 +31,9 @@ def render_status(site: Json, health: Json, url: str, everything: bool = False) 
         return
     motes = sorted(site["motes"], key=lambda m: (m["state"] in HEALTHY_STATES, m["name"] or m["id"]))
     rows = [_mote_row(mote, summary["at"]) for mote in motes]
-    yield from _listing(["Mote", "Name", "State", "Role", "Links", "Battery", "Seen"], rows, limit)
+    yield from _listing(
+        ["Mote", "Name", "State", "Role", "Links", "Battery", "Left (est.)", "Seen"], rows, limit
+    )
 
 
 def duration_text(seconds: float) -> str:
@@ -116,6 +118,7 @@ def _mote_row(mote: Json, now_at: float) -> list[Text]:
         (mote["role"] or "") + (" (sent)" if mote["role"] and not mote["acknowledged"] else ""),
         f"{len(mote['watches'])}/{mote['capacity']}" if mote["role"] == "monitor" else "",
         "mains" if mote["mains"] else percent,
+        "" if mote.get("battery_days_left") is None else days_text(mote["battery_days_left"]),
         "never" if mote["last_seen_at"] is None else f"{duration_text(now_at - mote['last_seen_at'])} ago",
     ]
     return [Text(cell, "" if mote["state"] in HEALTHY_STATES else "yellow") for cell in cells]

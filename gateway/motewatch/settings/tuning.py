@@ -43,6 +43,11 @@ class PlanningSettings(_Section):
         ge=0,
         description="Share of its weight that a new plan must save if no battery has moved.",
     )
+    battery_mah: float = Field(
+        default=2000,
+        ge=0.1,
+        description="A mote's battery, for its days left until its fall has been measured.",
+    )
     handover_timeout_s: float = Field(
         default=10,
         ge=0,

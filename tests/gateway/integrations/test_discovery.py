@@ -20,7 +20,7 @@ def test_each_site_has_a_valid_topic_of_its_own(one, other):
 
 def test_a_device_needs_both_gateway_and_mote():
     config = json.loads(Discovery("barn", "ha").config("m", None, None))
-    assert config["components"].keys() == {"battery", "role", "problem"}
+    assert config["components"].keys() == {"battery", "days_left", "role", "problem"}
     assert [entry["topic"] for entry in config["availability"]] == [
         "barn/gateway/status",
         "barn/motes/m/state",

@@ -43,6 +43,7 @@ def test_devices_are_announced_renewed_and_removed(site):
             "v": 1,
             "availability": "online",
             "battery_pct": 40,
+            "battery_days_left": None,
             "role": "leaf",
             "alerts": ["link_replay"],
         }

@@ -64,6 +64,8 @@ def test_home_assistant_shows_motes_as_they_are(tmp_path):
         expect("a", "90", "monitor", "off")
         expect("b", "40", "leaf", "off")
         assert entities()["motewatch.a.battery"]["friendly_name"] == "{{ 6 * 7 }} kitchen Battery"
+        days_left = entities()["motewatch.a.days_left"]
+        assert (days_left["state"], days_left["unit_of_measurement"]) == ("unknown", "d")
 
         raise_alert(gateway)
         report(gateway, "a", battery_pct=None)

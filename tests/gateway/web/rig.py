@@ -51,6 +51,14 @@ class Rig:
                 self._carry_out(self.core.tick(self.now_s, START_AT + self.now_s))
         return self
 
+    def run_awake(self, mote, radio_share, awake_share):
+        """Twenty reports from a C3 that is awake for these shares of the time."""
+        for _ in range(20):
+            times = {"radio_s": radio_share * self.now_s, "awake_s": awake_share * self.now_s}
+            self.report_fields[mote] = {"chip": "esp32-c3", **times}
+            self.run(INTERVAL_S)
+        return self
+
     def raise_alert(self, mote, peer, kind="replay", state="open"):
         self._send(mote, "alert", {"kind": kind, "state": state, "peer": peer, "direction": "in"})
 

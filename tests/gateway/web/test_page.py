@@ -245,6 +245,14 @@ def test_the_first_battery_is_an_estimate_and_advice_leads_to_its_subject(visit,
     expect(page.locator("#panel h2")).to_have_text("c")
 
 
+def test_each_mote_shows_its_days_left_from_its_time_awake(visit, rig):
+    page = visit(rig.run_awake("d", radio_share=0.004, awake_share=0.005), "/#motes")
+    expect(page.locator("#motes-view tbody tr", has_text="30%")).to_contain_text("46 days")
+    page.get_by_role("link", name="d", exact=True).click()
+    expect(page.locator("#panel")).to_contain_text("46 days left: an estimate from its time awake")
+    expect(page.locator("#panel")).to_contain_text("0.4% with its radio on: about 0.55 mA")
+
+
 def test_long_names_stay_apart_on_the_map(visit):
     names = [
         *(f"Greenhouse north, bench by the door, tray {end}" for end in ("1", "2", "12")),

@@ -41,7 +41,7 @@ class VirtualSite(World):
         self.notices: list[tuple[float, Notify]] = []
         self.plans: list[tuple[float, PlanChanged]] = []
         self.core = Core(
-            _core_settings(gateway or {}),
+            _core_settings(gateway or {}, self.hardware.battery_mah),
             now_s=0.0,
             wall_s=_WALL_START_S,
             prefix=self.prefix,
@@ -138,10 +138,11 @@ class VirtualSite(World):
         self.carry_out(self.core.on_search_done(job.id, self.now_s))
 
 
-def _core_settings(sections: Mapping[str, Mapping[str, Any]]) -> CoreSettings:
+def _core_settings(sections: Mapping[str, Mapping[str, Any]], battery_mah: float) -> CoreSettings:
+    planning = {"battery_mah": battery_mah, **sections.get("planning", {})}
     search = {"iterations": SEARCH_ITERATIONS, **sections.get("search", {})}
     try:
-        return CoreSettings.model_validate({**sections, "search": search})
+        return CoreSettings.model_validate({**sections, "planning": planning, "search": search})
     except ValidationError as error:
         problems = (f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors())
         raise InputError(f"bad gateway settings: {'; '.join(problems)}") from None

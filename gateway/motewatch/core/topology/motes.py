@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from heapq import nsmallest
 from typing import Literal
 
 from motewatch.core.context import Context
 from motewatch.core.topology.battery import WINDOW, Battery
+from motewatch.core.topology.spending import Spending
 from motewatch.messages import BadMessageError, Report
 from motewatch.records import Record, Sample, Saved
 
@@ -34,6 +35,7 @@ class Mote:
     report: Report
     heard: Heard = field(default_factory=dict)
     battery: Battery = field(default_factory=Battery)
+    spending: Spending = field(default_factory=Spending)
     state: Literal["online", "waiting", "unreachable", "offline"] = "online"
     cover: str | None = None
     last_seen_s: float = -math.inf
@@ -52,6 +54,11 @@ class Mote:
     def interval_s(self) -> float:
         """The time between its reports."""
         return self.report.interval_s
+
+    @property
+    def current_ma(self) -> float | None:
+        """Its mean current of late, modelled from its time awake."""
+        return self.spending.current_ma(self.report)
 
 
 @dataclass(slots=True)
@@ -112,6 +119,7 @@ class Roster:
         heard = _heard_in(report, mote.id)
         mote.appeared = sorted(heard.keys() - mote.heard.keys())
         mote.heard, mote.shifted = heard, [] if mote.just_changed_channel else _shifted(mote.heard, heard)
+        mote.spending.add(mote.report, report, now_s - mote.last_seen_s)
         report.neighbors = []
         mote.report = report
         mote.last_refused = None
@@ -184,6 +192,7 @@ class Roster:
         return {
             "report": mote.report.model_dump(exclude_defaults=True),
             "battery": [mote.battery.smoothed_pct, mote.battery.planned_pct],
+            "spending": [round(sum_s, 2) for sum_s in astuple(mote.spending)],
             "offline": mote.state == "offline",
             "cover": mote.cover,
             "last_seen_at": mote.last_seen_s + self._context.wall_offset_s,
@@ -195,6 +204,7 @@ class Roster:
             mote_id,
             Report.model_validate(record["report"]),
             battery=Battery(smoothed_pct, planned_pct, (smoothed_pct,) * WINDOW),
+            spending=Spending(*record.get("spending", ())),
             state="offline" if record["offline"] else "waiting",
             cover=record["cover"],
             last_seen_s=min(record["last_seen_at"] - self._context.wall_offset_s, self._context.now_s),

@@ -31,6 +31,12 @@ function actions(mote) {
   );
 }
 
+const BASES = {
+  awake: "its time awake and planning.battery_mah, until its fall has been measured",
+  fall: "its measured fall",
+  both: "its measured fall and its time awake",
+};
+
 function batteryDetail(mote) {
   const lines = [upTo({ ...mote, at: mote.last_seen_at }, history(`motes/${mote.id}/history`)?.points)];
   const known = mote.mains || mote.battery_pct !== null;
@@ -42,7 +48,14 @@ function batteryDetail(mote) {
       mote.battery_mv !== null && h("span", { class: "soft" }, `${number(mote.battery_mv)} mV`),
     ),
     mote.battery_days_left !== null &&
-      h("p", {}, `${daysLeft(mote.battery_days_left)} left: an estimate from its measured fall.`),
+      h("p", {}, `${daysLeft(mote.battery_days_left)} left: an estimate from ${BASES[mote.battery_basis]}.`),
+    mote.current_ma !== null &&
+      h(
+        "p",
+        { class: "soft" },
+        `Awake ${percent(mote.awake_share, 2)} of the time, ${percent(mote.radio_share, 2)} with its radio on: ` +
+          `about ${number(mote.current_ma, 2)} mA for the chip alone.`,
+      ),
     !mote.mains &&
       chartsOrNote([
         chart({ title: "Charge, %", lines, field: "battery_pct", step: 10 }),

@@ -67,7 +67,7 @@ function firstBattery(mote) {
     tone: days !== null && days < SOON_DAYS ? "warn" : "",
     note: charge + (days === null ? "fall not measured yet" : `${daysLeft(days)} left (estimate)`),
     href: addressOf(id),
-    hint: `${nameOf(id)}. The estimate is its charge over its measured fall.`,
+    hint: `${nameOf(id)}. The estimate is its charge over its fall a day.`,
   };
 }
 

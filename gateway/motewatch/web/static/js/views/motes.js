@@ -1,7 +1,7 @@
 // The table of motes, with search and sorting.
 
 import { byId, h, render } from "../dom.js";
-import { UNKNOWN, ago, count, number } from "../format.js";
+import { UNKNOWN, ago, count, daysLeft, number } from "../format.js";
 import { icon } from "../icons.js";
 import { battery, chip, moteLink, roleOf } from "../parts.js";
 import { route, select } from "../route.js";
@@ -20,6 +20,12 @@ const COLUMNS = [
   { title: "State", key: (mote) => mote.state, cell: (mote) => chip(MOTE_STATES[mote.state]) },
   { title: "Role", key: roleOf, cell: roleOf, wideOnly: true },
   { title: "Battery", key: (mote) => (mote.mains ? 101 : (mote.battery_pct ?? 102)), cell: battery },
+  {
+    title: "Left (est.)",
+    key: (mote) => mote.battery_days_left ?? Number.MAX_VALUE,
+    cell: (mote) => (mote.battery_days_left === null ? UNKNOWN : daysLeft(mote.battery_days_left)),
+    wideOnly: true,
+  },
   {
     title: "Watches",
     key: (mote) => -mote.watches.length,
