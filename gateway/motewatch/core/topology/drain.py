@@ -128,7 +128,7 @@ class Drains:
     def fall(self, mote: Mote) -> Fall | None:
         """A battery's fall, if it has been measured or its mote reports its time awake."""
         drain = self._drains.get(mote.id)
-        return drain and drain.estimate(mote.current_ma, self._context.settings.planning.battery_mah)
+        return drain.estimate(mote.current_ma, self._context.settings.planning.battery_mah) if drain else None
 
     def most_pct_per_day(self, mote_id: str) -> float:
         """How fast a battery may be falling whose fall has not shown yet."""
