@@ -6,14 +6,21 @@ import subprocess
 import networkx as nx
 import pytest
 
-from motewatch_tools.firmware_linker import UNITS, link
+from motewatch_tools.firmware_linker import INTERFACE, UNITS, build
 from motewatch_tools.flashing.payload import firmware_files
 from motewatch_tools.harness import World
 from motewatch_tools.harness.loader import Firmware
 from tests.support import ROOT, program
 
 SOURCES = {path.stem: path.read_text() for path in (ROOT / "firmware" / "mote").glob("[a-z]*.py")}
-EMPTY_UNITS = dict.fromkeys(UNITS, "")
+
+
+def touched_by_the_harness():
+    """The names by which it wraps and reads a mote's parts."""
+    paths = [ROOT / "tools/motewatch_tools/harness" / name for name in ("mote.py", "work.py")]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text()))]
+    names = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    return names | {node.value for node in nodes if isinstance(node, ast.Constant)}
 
 
 def test_no_module_imports_one_that_imports_it_not_even_for_its_types():
@@ -49,7 +56,8 @@ def test_a_mote_loads_only_the_modules_of_its_role(settings, is_monitor, has_app
 @pytest.mark.parametrize("power", ["always-on", "battery"])
 def test_the_linked_firmware_does_just_what_its_source_does(tmp_path, power):
     (tmp_path / "mote").mkdir()
-    for name, text in {"__init__": "", **link(SOURCES)}.items():
+    linked = build(SOURCES, {*INTERFACE, *touched_by_the_harness()})
+    for name, text in {"__init__": "", **linked.units}.items():
         (tmp_path / "mote" / f"{name}.py").write_text(text)
 
     def frames_of(folder):
@@ -76,16 +84,3 @@ def test_every_unit_imports_on_real_micropython(tmp_path):
         (tmp_path / f"{name}.py").touch()
     script = "; ".join(f"import mote.{unit}" for unit in UNITS)
     subprocess.run([program("micropython"), "-c", script], cwd=tmp_path, check=True)
-
-
-def test_a_module_that_no_unit_imports_is_refused():
-    with pytest.raises(ValueError, match="no unit imports stray"):
-        link(EMPTY_UNITS | {"stray": ""})
-
-
-def test_a_name_that_two_modules_of_a_unit_define_is_refused():
-    with pytest.raises(ValueError, match="unit node define helper"):
-        link(
-            EMPTY_UNITS
-            | {"node": "from .part import other\ndef helper(): pass", "part": "def helper(): pass"}
-        )

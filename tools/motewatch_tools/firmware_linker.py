@@ -1,38 +1,115 @@
 """Joins the firmware's many small modules into the few that a board loads.
 
-On a board, each module, each imported constant and each distinct name takes heap. The source should not have
-to save on those, so this step does: constants are written in, the modules of one role become one, and the
-names that only their own class or function uses are shortened. Public methods keep theirs for tracebacks.
+On a board, each module, function, imported constant and distinct name takes heap. The source should not have
+to save on those, so this step does: constants are written in, the modules of one role become one, functions
+with one caller are written out there, and names are shortened. `explain` makes a traceback readable again.
 """
 
 import ast
 import operator
-from collections.abc import Iterator, Mapping
+import re
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from motewatch_tools.firmware_files import firmware_dir
+from motewatch_tools.linking.inlining import inline_functions
+from motewatch_tools.linking.names import shorten_names
+from motewatch_tools.linking.survey import Survey, top_names
 
 UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "watch", "sensor", "selftest")
 """The modules that are imported from outside or on demand. Each takes in what it is first to import."""
 
+INTERFACE = ("Board", "load", "mote", "release", "run", "tick")
+"""The functions, members and whole classes that code outside the package uses. They stay as they are."""
+
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
+_LINES_PER_MODULE = 10_000
+_FRAME = re.compile(r'File "/?mote/(\w+)\.py", line (\d+), in \S+')
+_MADE_UP_NAME = re.compile(r"_[acv]?\d+|_result")
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The source of each unit, and the short name of each member."""
+
+    units: dict[str, str]
+    members: dict[str, str]
+    _trees: dict[str, ast.Module]
+    _sources: Mapping[str, str]
+
+    def explain(self, traceback: str) -> str:
+        """A board's traceback, with the files, lines and functions of the source."""
+        return _FRAME.sub(lambda frame: self._place(frame[1], int(frame[2])) or frame[0], traceback)
+
+    def _place(self, unit: str, line: int) -> str | None:
+        if unit not in self.units:
+            return None
+        pairs = zip(_statements(ast.parse(self.units[unit])), _statements(self._trees[unit]), strict=True)
+        found = [before.lineno for after, before in pairs if after.lineno == line]
+        if not found:
+            return None
+        number, line = divmod(found[0], _LINES_PER_MODULE)
+        module = list(self._sources)[number]
+        functions = [
+            node.name
+            for node in ast.walk(ast.parse(self._sources[module]))
+            if isinstance(node, ast.FunctionDef) and node.lineno <= line <= (node.end_lineno or 0)
+        ]
+        return f'File "mote/{module}.py", line {line}, in {functions[-1] if functions else "<module>"}'
+
+
+def _statements(tree: ast.Module) -> list[ast.stmt]:
+    return [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]
+
+
+def firmware_sources() -> dict[str, str]:
+    """The modules of the installed firmware, by name."""
+    paths = sorted((firmware_dir() / "mote").glob("[a-z]*.py"))
+    return {path.stem: path.read_text("utf-8") for path in paths}
 
 
 def link(sources: Mapping[str, str]) -> dict[str, str]:
     """The source of each unit, from that of each module, by name."""
-    trees = {name: ast.parse(text) for name, text in sources.items()}
+    return dict(build(sources).units)
+
+
+def build(sources: Mapping[str, str], kept: Collection[str] = INTERFACE) -> Linked:
+    """Raises ValueError for source that could not be linked without changing what it does."""
+    return _build(tuple(sorted(sources.items())), frozenset(kept))
+
+
+@lru_cache(maxsize=1)
+def _build(modules: tuple[tuple[str, str], ...], kept: frozenset[str]) -> Linked:
+    sources = dict(modules)
+    units = _join(sources)
+    survey = Survey(units, kept)
+    inline_functions(units, survey)
+    members = shorten_names(units, survey)
+    texts = {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in units.items()}
+    return Linked(texts, members, units, sources)
+
+
+def _join(sources: Mapping[str, str]) -> dict[str, ast.Module]:
+    """A line's number also tells its module."""
+    trees = {
+        name: ast.increment_lineno(ast.parse(text), number * _LINES_PER_MODULE)
+        for number, (name, text) in enumerate(sources.items())
+    }
     constants = {name: _constants(tree) for name, tree in trees.items()}
-    everything = [node for tree in trees.values() for node in ast.walk(tree)]
-    keywords = {node.arg for node in everything if isinstance(node, ast.keyword) and node.arg}
-    attributes = _short_attributes([node for node in everything if isinstance(node, ast.ClassDef)])
     unit_of = {name: name for name in UNITS}
-    linked = {}
+    units = {}
     for unit in UNITS:
         body: list[ast.stmt] = []
         for name in _members(unit, unit, trees, unit_of):
-            body += _Shrinker(name, constants, unit_of, attributes, keywords).visit(trees[name]).body
+            body += _Shrinker(name, constants, unit_of).visit(trees[name]).body
         _check_distinct(unit, body)
-        linked[unit] = ast.unparse(ast.Module(body, []))
+        units[unit] = ast.Module(body, [])
     if unused := sorted(trees.keys() - unit_of.keys()):
         raise ValueError(f"no unit imports {', '.join(unused)}; add it to UNITS if it is loaded on demand")
-    return linked
+    return units
 
 
 def _members(name: str, unit: str, trees: Mapping[str, ast.Module], unit_of: dict[str, str]) -> Iterator[str]:
@@ -45,40 +122,26 @@ def _members(name: str, unit: str, trees: Mapping[str, ast.Module], unit_of: dic
     yield name
 
 
-def _constants(tree: ast.Module) -> dict[str, int]:
-    """A module's `NAME = const(...)`."""
-    found: dict[str, int] = {}
+def _constants(tree: ast.Module) -> dict[str, Any]:
+    """A module's `NAME = const(...)`, and its other numbers and strings with such a name."""
+    found: dict[str, Any] = {}
 
     def value_of(node: ast.expr) -> int:
         if isinstance(node, ast.BinOp):
             return int(_OPERATORS[type(node.op)](value_of(node.left), value_of(node.right)))
-        return found[node.id] if isinstance(node, ast.Name) else int(ast.literal_eval(node))
+        return int(found[node.id] if isinstance(node, ast.Name) else ast.literal_eval(node))
 
     for statement in tree.body:
         match statement:
             case ast.Assign([ast.Name(name)], ast.Call(ast.Name("const"), [value])):
                 found[name] = value_of(value)
+            case ast.Assign([ast.Name(name)], ast.Constant(value)) if name.isupper():
+                found[name] = value
     return found
 
 
-def _short_attributes(classes: list[ast.ClassDef]) -> dict[str, dict[str, str]]:
-    """For each class, new names for its private members. All use the same few; a subclass counts on."""
-    names: dict[str, dict[str, str]] = {}
-    for definition in sorted(classes, key=lambda definition: len(definition.bases)):
-        short = names[definition.name] = {}
-        for base in definition.bases:
-            short |= names[ast.unparse(base)]
-        for node in ast.walk(definition):
-            match node:
-                case ast.FunctionDef(name) | ast.Attribute(attr=name, ctx=ast.Store()):
-                    if name.startswith("_") and not name.endswith("__"):
-                        short.setdefault(name, f"_{len(short)}")
-    return names
-
-
 def _check_distinct(unit: str, body: list[ast.stmt]) -> None:
-    names = [node.name for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-    names += [ast.unparse(node.targets[0]) for node in body if isinstance(node, ast.Assign)]
+    names = top_names(body)
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"two modules of the unit {unit} define {', '.join(twice)}; rename one")
 
@@ -87,18 +150,10 @@ class _Shrinker(ast.NodeTransformer):
     """Rewrites one module for its place in a unit."""
 
     def __init__(
-        self,
-        module: str,
-        constants: Mapping[str, Mapping[str, int]],
-        unit_of: Mapping[str, str],
-        attributes: Mapping[str, Mapping[str, str]],
-        keywords: set[str],
+        self, module: str, constants: Mapping[str, Mapping[str, Any]], unit_of: Mapping[str, str]
     ) -> None:
         self._module, self._all_constants, self._unit_of = module, constants, unit_of
-        self._all_attributes, self._keywords = attributes, keywords
         self._values: dict[str, ast.expr] = {k: ast.Constant(value) for k, value in constants[module].items()}
-        self._attributes: Mapping[str, str] = {}
-        self._arguments: dict[str, str] = {}
 
     def visit_Module(self, node: ast.Module) -> ast.AST:
         for statement in list(node.body):
@@ -107,49 +162,46 @@ class _Shrinker(ast.NodeTransformer):
                     node.body.remove(statement)
                 case ast.Assign([ast.Name(name)]) if name in self._values:
                     node.body.remove(statement)
-                # A private number or format is as good as a constant.
-                case ast.Assign([ast.Name(name)], ast.Constant() as value) if name.startswith("_"):
-                    self._values[name] = value
-                    node.body.remove(statement)
         return self.generic_visit(node)
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.AST | None:
         if not node.level or not node.module:
             return node
+        if any(alias.asname for alias in node.names):
+            raise ValueError(f"{self._module} imports from {node.module} under another name")
         constants = self._all_constants[node.module]
         self._values |= {a.name: ast.Constant(constants[a.name]) for a in node.names if a.name in constants}
         node.names = [alias for alias in node.names if alias.name not in constants]
         node.module = self._unit_of[node.module]
         return node if node.names and node.module != self._unit_of[self._module] else None
 
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        self._attributes = self._all_attributes[node.name]
-        for statement in node.body:
-            for target in statement.targets if isinstance(statement, ast.Assign) else ():
-                if isinstance(target, ast.Name):
-                    target.id = self._attributes.get(target.id, target.id)
-        self.generic_visit(node)
-        self._attributes = {}
-        return node
-
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        outer, node.returns = self._arguments, None
-        node.name, self._arguments = self._attributes.get(node.name, node.name), dict(outer)
-        for argument in node.args.args:
-            if argument.arg != "self" and argument.arg not in self._keywords:
-                self._arguments[argument.arg] = argument.arg = f"_{len(self._arguments)}"
-        self.generic_visit(node)
-        self._arguments = outer
-        return node
+        node.returns = None
+        return self.generic_visit(node)
 
     def visit_arg(self, node: ast.arg) -> ast.AST:
+        self._check(node.arg)
         node.annotation = None
         return node
 
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        node.attr = self._attributes.get(node.attr, node.attr)
-        return self.generic_visit(node)
+    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
+        plain = ast.Assign([node.target], node.value) if node.value else ast.Pass()
+        return self.generic_visit(ast.copy_location(plain, node))
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
-        node.id = self._arguments.get(node.id, node.id)
+        self._check(node.id)
+        if node.id in self._values and not isinstance(node.ctx, ast.Load):
+            raise ValueError(f"{self._module} assigns to {node.id}, which counts as a constant")
         return self._values.get(node.id, node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        self._check(node.attr)
+        return self.generic_visit(node)
+
+    def _check(self, name: str) -> None:
+        if _MADE_UP_NAME.fullmatch(name):
+            raise ValueError(f"{self._module} uses the name {name}, which the linker needs; rename it")
+
+
+if __name__ == "__main__":
+    print(build(firmware_sources()).explain(sys.stdin.read()), end="")

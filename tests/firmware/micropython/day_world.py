@@ -3,11 +3,13 @@
 import hmac
 import json
 import random
+import re
 import struct
 import subprocess
 from collections import Counter
 from pathlib import Path
 
+from motewatch_tools.firmware_linker import build, firmware_sources
 from motewatch_tools.flashing.payload import compile_module
 from tests.support import program
 
@@ -28,6 +30,8 @@ SETTINGS = {
     "network_key": KEY.hex(),
     "key": KEY.hex(),
     "battery_pin": 35,
+    "power": "battery",  # Whose uplink holds all that an always-on one does, and the rounds too.
+    "round_s": BEACON_MS / 1000,
 }
 
 
@@ -147,14 +151,22 @@ def publish(name, message):
     return b"\x32" + bytes(length) + body
 
 
+def board_source():
+    """day_board.py, calling the members of `logic` by the names that the linker gave them."""
+    short, source = build(firmware_sources()).members, Path(__file__).with_name("day_board.py").read_text()
+    return re.sub(
+        r"\blogic(\.\w+)+",
+        lambda path: ".".join(short.get(name, name) for name in path[0].split(".")),
+        source,
+    )
+
+
 def live_a_day(folder, firmware, heap_size):
     """Run `firmware` for a day. Returns the gateway, the exit code and what went to standard error."""
     (folder / "mote").mkdir(exist_ok=True)
     files = {
         **firmware,
-        "day_board.mpy": compile_module(
-            "day_board.py", Path(__file__).with_name("day_board.py").read_bytes(), line_numbers=False
-        ),
+        "day_board.mpy": compile_module("day_board.py", board_source().encode(), line_numbers=False),
         "app.py": b"def read():\n    return 'x' * 250\n",
         "motewatch.json": json.dumps(SETTINGS).encode(),
         "frames": b"".join(frames()),
