@@ -76,6 +76,7 @@ class StandInBoard:
         self.last_broadcast = None
         self.ignored_interrupts = 0  # This many times, Ctrl-C and what follows it go unheard.
         self.hang_after_bytes = None  # The serial line goes dead after this much more input.
+        self.has_native_usb = self._usb_is_dead = False  # It dies in light sleep, until a reset.
         self._micropython = program("micropython")
         self._output = bytearray()
         self._process = self._thread = None
@@ -92,7 +93,7 @@ class StandInBoard:
         wait_until(lambda: text in self.log[since:], f"{text!r} from {self.id}")
 
     def power_on(self):
-        self.facts["rtc_memory"] = ""
+        self.facts |= {"rtc_memory": "", "day_lag_us": time.time_ns() // 1000}
         self._powered, self._deaf = True, False
         self._start(POWER_ON)
         self._thread = threading.Thread(target=self._serve, daemon=True)
@@ -126,6 +127,7 @@ class StandInBoard:
         self._at_repl, self._pending_input, self._boot_output = False, b"", b""
         if cause != SOFT_RESET:  # The watchdog outlives a soft reset.
             self._watchdog_s = self._bite_at_s = None
+            self._usb_is_dead = False
         facts = {**self.facts, "reset_cause": cause, "run_main": cause != SOFT_RESET}
         facts["wire_port"] = self._wire.getsockname()[1]
         self._process = subprocess.Popen(
@@ -182,6 +184,10 @@ class StandInBoard:
             self.watchdog_feeds += 1
             self._watchdog_s = int(payload) / 1000 if payload else self._watchdog_s
             self._bite_at_s = time.monotonic() + self._watchdog_s
+        elif kind == b"S":
+            self._usb_is_dead = self.has_native_usb
+        elif kind == b"L":
+            self.facts["day_lag_us"] += int(payload)
         elif kind == b"R":
             self._restart(HARD_RESET)
 
@@ -203,6 +209,8 @@ class StandInBoard:
                 os.write(self._uart, self._pending_input)
 
     def _to_host(self, data):
+        if self._usb_is_dead:
+            return
         with contextlib.suppress(BlockingIOError):  # Nobody is reading the port.
             os.write(self._host, data)
 
@@ -214,7 +222,7 @@ class StandInBoard:
         if CTRL_C in data:
             self._deaf = self.ignored_interrupts > 0
             self.ignored_interrupts -= self._deaf
-        if self._deaf:
+        if self._deaf or self._usb_is_dead:
             return
         if self._at_repl:
             os.write(self._uart, data)

@@ -11,6 +11,7 @@ import typer
 from motewatch.errors import InputError, MotewatchError
 
 if TYPE_CHECKING:
+    from motewatch_tools.harness import Hardware
     from motewatch_tools.harness.scenario import Scenario
     from motewatch_tools.harness.topology import Topology
 
@@ -57,6 +58,9 @@ def sim(
     scenario: Annotated[Path | None, _option(_NETWORK, "Faults at set times.", metavar="FILE")] = None,
     seed: Annotated[int, _option(_NETWORK, "The same seed gives the same virtual run.")] = 0,
     chip: Annotated[Chip | None, _option(_BOARDS, "Whose currents to model (esp32).")] = None,
+    hardware: Annotated[
+        Path | None, _option(_BOARDS, "A board as selftest --measure found it.", metavar="FILE")
+    ] = None,
     beacon_s: Annotated[float | None, _option(_BOARDS, "Beacon period (10).", min=0.2, max=3600)] = None,
     report_s: Annotated[float | None, _option(_BOARDS, "Report period (30).", min=0.2, max=3600)] = None,
     round_s: Annotated[float | None, _option(_BOARDS, "Round on battery (60).", min=10, max=3600)] = None,
@@ -86,7 +90,6 @@ def sim(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Run the real firmware on simulated motes: a whole site on virtual time, or against a gateway."""
-    from motewatch_tools.harness import Hardware
     from motewatch_tools.harness.scenario import Scenario
     from motewatch_tools.harness.terminal import choose_topology, require_finite
 
@@ -108,17 +111,27 @@ def sim(
     if power == Power.BATTERY and uplinks is None:
         uplinks = -(-len(network.names) // _MOTES_FOR_AN_UPLINK)
         print(f"Motes with Wi-Fi never sleep, so only {uplinks} get it; see --uplinks.", file=sys.stderr)
-    charges = (charge_pct, charge_pct) if charge_pct else Hardware.charge_pct
-    hardware = Hardware.of_chip(
-        (chip or Chip.ESP32).value, battery_mah=battery_mah, charge_pct=charges, drift=drift_pct / 100
-    )
-    world = _given(
-        seed=seed, uplinks=uplinks, burst_s=burst_s, hardware=hardware, power=power and power.value
-    )
+    charges = _given(charge_pct=charge_pct and (charge_pct, charge_pct))
+    boards = _choose_hardware(chip, hardware, battery_mah=battery_mah, drift=drift_pct / 100, **charges)
+    world = _given(seed=seed, uplinks=uplinks, burst_s=burst_s, hardware=boards, power=power and power.value)
     if live:
         _run_live(network, world | periods, faults, as_json, **live)
     else:
         _run_virtual(network, world | periods, faults, as_json, **virtual)
+
+
+def _choose_hardware(chip: Chip | None, file: Path | None, **changes: Any) -> "Hardware":
+    from motewatch.chips import CURRENTS
+    from motewatch_tools.harness import Hardware
+
+    if file is None:
+        return Hardware.of_chip((chip or Chip.ESP32).value, **changes)
+    hardware = Hardware.read(file, **changes)
+    if chip and chip != hardware.chip:
+        raise InputError(f"{file} is of an {hardware.chip}, so leave out --chip {chip}")
+    if hardware.chip not in CURRENTS:
+        print(f"The {hardware.chip} has no model; currents not in {file} are an esp32's.", file=sys.stderr)
+    return hardware
 
 
 def _given(**options: Any) -> dict[str, Any]:

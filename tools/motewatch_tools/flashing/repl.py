@@ -48,9 +48,13 @@ class Repl:
         with self._plain_errors():
             self._transport.fs_writefile(path, content)
 
-    def reset(self) -> None:
+    def start(self, code: str) -> None:
+        """Start code after which this connection is of no more use."""
         with self._plain_errors():
-            self._transport.exec_raw_no_follow(RESET)
+            self._transport.exec_raw_no_follow(code)
+
+    def reset(self) -> None:
+        self.start(RESET)
 
     @contextlib.contextmanager
     def _plain_errors(self) -> Iterator[None]:

@@ -1,10 +1,12 @@
 """The numbers behind the fake board. They come from data sheets or are estimates; none was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from motewatch.chips import CURRENTS, ESP32
+from motewatch.chips import CURRENTS, ESP32, ChipCurrents
 from motewatch.errors import InputError
+from motewatch_tools.board_file import BoardFile
 
 _PINS: dict[str, dict[str, Any]] = {
     "esp32-s3": {"adc1_pins": range(1, 11), "adc2_pins": tuple(range(11, 21)), "battery_pin": 1},
@@ -57,3 +59,19 @@ class Hardware:
         if chip not in CURRENTS:
             raise InputError(f"there is no model of the chip {chip!r}; choose from {', '.join(CURRENTS)}")
         return Hardware(**{"chip": chip, **CURRENTS[chip]._asdict(), **_PINS.get(chip, {}), **changes})
+
+    @staticmethod
+    def read(path: str | Path, **changes: Any) -> "Hardware":
+        """The board that `selftest --measure` wrote of. An S2 or a C6 gets an ESP32's currents and pins."""
+        board = BoardFile.read(path)
+        known = board.model_dump(exclude={"v", "chip", "micropython"}, exclude_none=True)
+        for name in ("sleep_error", "sleep_noise"):
+            if f"{name}_pct" in known:
+                known[name] = abs(known.pop(f"{name}_pct")) / 100
+        for name in ("pass_ms", "read_frame_ms", "send_frame_ms"):
+            known[name] = getattr(Hardware, name) * known.get("processor_factor", 1)
+        hardware = Hardware.of_chip(board.chip if board.chip in CURRENTS else "esp32", **known | changes)
+        currents_ma = [getattr(hardware, name) for name in ChipCurrents._fields]
+        if hardware.light_sleep_ma > min(currents_ma) or hardware.sending_ma < max(currents_ma):
+            raise InputError(f"{path}: light_sleep_ma must be the least current, and sending_ma the most")
+        return replace(hardware, chip=board.chip)

@@ -60,4 +60,7 @@ def reset():
 
 def lightsleep(duration_ms):
     assert duration_ms > 0 and not network.WLAN(network.STA_IF).active()
+    hardware.tell(b"S")
     time.sleep_ms(duration_ms)
+    if "sleep_error" in hardware.facts:
+        time.lose(int(1000 * duration_ms * hardware.facts["sleep_error"]))

@@ -29,6 +29,8 @@ class WLAN:
             raise OSError("Wifi Not Started")
 
     def active(self, flag=None):
+        if flag:
+            time.sleep_ms(hardware.facts.get("radio_start_ms", 0))
         if flag is not None and flag != self._state["active"]:
             self._change(active=flag, attempt=None, status=_IDLE, channel=1)
         return self._state["active"]
