@@ -25,14 +25,16 @@ _USB_RESET = const(0)
 _MARK_1 = b"mw01"
 _RECORD_1 = ">4sIBB"
 # Then also the app's strikes, the radio's ailment and resets, and the channel; and a checksum at the end.
-_MARK = b"mw02"
+_MARK_2 = b"mw02"
+# Then also, after the note, a zero and the spare bytes.
+_MARK = b"mw03"
 _RECORD = ">4sIBBBBBB"
 _CHECKSUM_BYTES = const(4)
 _MAX_NOTE_CHARACTERS = const(160)
 _MAX_COUNT = const(255)
 
 
-def _checksum(record: bytes) -> bytes:
+def _checksum(record: "bytes | bytearray") -> bytes:
     return crc32(record).to_bytes(_CHECKSUM_BYTES, "big")
 
 
@@ -43,6 +45,7 @@ class Boots:
         self.boot = self.crashes = self.app_strikes = self.ailment = self.radio_resets = self.channel = 0
         self.last_stage = self._stage = STOPPED
         self.note = ""
+        self.spare = bytearray()  # Up to 1,380 bytes, which each `remember` takes along.
         self._must_save = self._is_written = False
         cause = board.machine.reset_cause()
         # A brown-out reads as a power-on too, and RTC memory may outlive it.
@@ -56,11 +59,12 @@ class Boots:
 
     def _recall(self, memory: bytes) -> None:
         record = memory[:-_CHECKSUM_BYTES]
-        if memory.startswith(_MARK) and memory.endswith(_checksum(record)):
+        if memory[: len(_MARK)] in (_MARK, _MARK_2) and memory.endswith(_checksum(record)):
             fields = struct.unpack(_RECORD, record[: struct.calcsize(_RECORD)])
             _, self.boot, self.crashes, self.last_stage, self.app_strikes = fields[:5]
             self.ailment, self.radio_resets, self.channel = fields[5:]
-            self.note = record[struct.calcsize(_RECORD) :].decode()
+            note, _, spare = record[struct.calcsize(_RECORD) :].partition(b"\0")
+            self.note, self.spare = note.decode(), bytearray(spare)
         elif memory.startswith(_MARK_1) and not self.was_powered_on:
             size = struct.calcsize(_RECORD_1)
             _, self.boot, self.crashes, self.last_stage = struct.unpack(_RECORD_1, memory[:size])
@@ -119,5 +123,11 @@ class Boots:
         self._stage = stage
         counts = (self.app_strikes, self.ailment, self.radio_resets, self.channel)
         record = struct.pack(_RECORD, _MARK, self.boot, self.crashes, stage, *counts)
-        record += note[:_MAX_NOTE_CHARACTERS].encode()
-        self._rtc.memory(record + _checksum(record))
+        record += note[:_MAX_NOTE_CHARACTERS].encode() + b"\0"
+        # In place: a used heap has no gap for a copy.
+        memory = self.spare
+        memory[:0] = record
+        memory.extend(_checksum(memory))
+        self._rtc.memory(memory)
+        memory[-_CHECKSUM_BYTES:] = b""
+        memory[: len(record)] = b""

@@ -1,12 +1,12 @@
 """What the web page and the integrations may do with a running gateway."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from motewatch.core.actions import Deliver, Notify
 from motewatch.core.commands import Command
-from motewatch.view import AlertView, BatteryPoint, LinkHistory, SiteView, Summary
+from motewatch.view import AlertView, BatteryPoint, LinkHistory, Reading, SiteView, Summary
 
 Cancel = Callable[[], None]
 
@@ -50,6 +50,9 @@ class Handle(Protocol):
 
     def link_history(self, a: str, b: str) -> LinkHistory:
         """The samples of a link, in both directions."""
+
+    def readings(self, mote_id: str, since: float, until: float) -> Iterator[Reading]:
+        """A mote's readings from `since` to just before `until`, in the order in which they were taken."""
 
     def cleared_alerts(self, limit: int) -> list[AlertView]:
         """The alerts that cleared last."""

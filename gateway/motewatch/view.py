@@ -10,6 +10,40 @@ Severity = Literal["info", "warning", "critical"]
 MoteState = Literal["online", "asleep", "waiting", "unreachable", "offline", "never_seen"]
 BatteryBasis = Literal["awake", "fall", "both"]
 LinkState = Literal["up", "failing", "down", "weak", "one_way"]
+Value = bool | int | float | str | None
+
+LATE_S = 900
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a mote measured at one time. `at` is None if a power loss has made that time unknown."""
+
+    at: float | None
+    received_at: float
+    values: dict[str, Value]
+
+    @property
+    def time(self) -> float:
+        """Where it is filed."""
+        return self.received_at if self.at is None else self.at
+
+
+@dataclass(frozen=True, slots=True)
+class FieldView:
+    """The last value of one field of a mote's readings, with the unit and kind that its app declares."""
+
+    name: str
+    value: Value
+    at: float | None
+    received_at: float
+    unit: str | None = None
+    kind: str | None = None
+
+    @property
+    def present_value(self) -> Value:
+        """None if it came from a backlog, which a system that dates values on arrival would misplace."""
+        return self.value if self.at is not None and self.received_at - self.at < LATE_S else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +90,7 @@ class MoteView:
     current_ma: float | None = None
     radio_share: float | None = None
     awake_share: float | None = None
+    readings: tuple[FieldView, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,6 +9,7 @@ from motewatch.topics import Publish
 
 if TYPE_CHECKING:
     from motewatch.core.planning.search import SearchJob
+    from motewatch.readings.batch import Batch
     from motewatch.records import Changes
     from motewatch.view import AlertView, PlanView
 
@@ -22,6 +23,13 @@ class Persist:
 
     changes: Changes
     acks: tuple[tuple[str, int, int], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class StoreReadings:
+    """Write `batch` now, in one transaction, and give the outcome to `Core.on_readings_stored`."""
+
+    batch: Batch
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,4 +82,4 @@ class Deliver:
     tone: Tone = "info"
 
 
-Action = Publish | Persist | StartSearch | CancelSearch | Notify | PlanChanged | Deliver
+Action = Publish | Persist | StoreReadings | StartSearch | CancelSearch | Notify | PlanChanged | Deliver

@@ -9,7 +9,7 @@ import networkx as nx
 
 from motewatch import messages
 from motewatch.core import snapshots
-from motewatch.core.actions import Action, Deliver, Persist, Publish
+from motewatch.core.actions import Action, Deliver, Persist, Publish, StoreReadings
 from motewatch.core.alerts.book import Facts
 from motewatch.core.command_handlers import carry_out
 from motewatch.core.commands import Command
@@ -17,11 +17,11 @@ from motewatch.core.context import Context
 from motewatch.core.planning.planners import Planner
 from motewatch.core.site_state import SiteState
 from motewatch.messages import BadMessageError
-from motewatch.records import TABLES, Saved
+from motewatch.records import TABLES, Record, Saved
 from motewatch.relay import Relay
 from motewatch.settings.tuning import CoreSettings
 from motewatch.topics import Topics
-from motewatch.view import PlanView, SiteView, Summary
+from motewatch.view import PlanView, Reading, SiteView, Summary
 from mwccvc import Result
 
 TICK_S = 1
@@ -32,7 +32,8 @@ class Core:
     """A site's gateway without any I/O. It is not thread-safe.
 
     `now_s` is monotonic time, and `wall_s` the Unix time at that moment. `saved` is what `Store.load`
-    returned. The broker counts as down until `on_broker_up`.
+    returned, and `saved_readings` what `ReadingStore.load` did. The broker counts as down
+    until `on_broker_up`.
     """
 
     def __init__(
@@ -45,18 +46,21 @@ class Core:
         key_of: Callable[[str], bytes | None] = lambda mote_id: None,
         round_s: float = 60,
         saved: Saved | None = None,
+        saved_readings: Mapping[str, Record] | None = None,
     ) -> None:
         self.settings = settings
         self.topics = Topics(prefix)
         self._context = Context(settings, self.topics, now_s, wall_s)
         self._relay = Relay(prefix, key_of, round_s)
-        self._state = SiteState(self._context, self._relay, {table: {} for table in TABLES} | (saved or {}))
+        saved = {table: {} for table in TABLES} | (saved or {})
+        self._state = SiteState(self._context, self._relay, saved, saved_readings or {})
         self._next_tick_s = now_s
         self._next_reroute_s = now_s + REROUTE_S
         self._handlers = {
             "report": self._on_report,
             "status": self._on_status,
             "alert": self._on_alert,
+            "data": self._state.readings.on_data,
             "relay": self._on_envelope,
         }
 
@@ -150,7 +154,16 @@ class Core:
                 self._context.publish(ack, *self._relay.on_publish(ack, self._context.now_s))
         else:
             self._context.journal.failed(persist, error or "unknown cause", self._context.now_s)
-        self._state.checks.check_storage()
+        self._state.checks.check_storage(self._state.readings.error)
+        return self._finish()
+
+    def on_readings_stored(
+        self, action: StoreReadings, now_s: float, error: str | None = None
+    ) -> list[Action]:
+        """Take the outcome of a write of readings. Motes get their receipts only after one has worked."""
+        self._advance(now_s)
+        self._state.readings.on_stored(action.batch, error)
+        self._state.checks.check_storage(error)
         return self._finish()
 
     def on_search_result(self, job_id: int, result: Result, now_s: float) -> list[Action]:
@@ -227,6 +240,7 @@ class Core:
         self._state.planning.schedule.turn_off()
         for mote_id in self._state.roster.motes:
             self._context.journal.mark("motes", mote_id)
+        self._state.readings.flush()
         return self._finish(save=True)
 
     def view(self, now_s: float) -> SiteView:
@@ -236,6 +250,10 @@ class Core:
     def summary(self, now_s: float) -> Summary:
         """A snapshot of the site's figures."""
         return snapshots.summary(self._state, now_s)
+
+    def unwritten_readings(self, mote_id: str) -> list[Reading]:
+        """A mote's newest readings, which the store does not have yet."""
+        return self._state.readings.unwritten(mote_id)
 
     def plan_json(self) -> dict[str, Any]:
         """The plan in force as Plan JSON."""
@@ -268,6 +286,7 @@ class Core:
             state.planning.review()
             if state.planning.plan is not None and context.broker_connected:
                 state.rollout.reroute(state.planning.plan.monitors)
+        state.readings.tick()
         state.findings.tick()
         state.diagnosis.tick()
         state.book.tick()
@@ -279,6 +298,8 @@ class Core:
         """What a broker kept is no sign of life or death, though a kept report may introduce a mote."""
         if retained:
             return channel != "report" or mote_id in self._state.roster.motes
+        if channel == "data":
+            return self._state.readings.is_echo(mote_id)
         return channel == "status" and not payload
 
     def _on_report(self, mote_id: str, payload: bytes) -> None:

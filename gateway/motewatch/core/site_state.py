@@ -1,12 +1,12 @@
 """The parts of the core, wired together."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from motewatch.core.advice import Adviser
 from motewatch.core.alerts.absence import Absence
 from motewatch.core.alerts.book import AlertBook
 from motewatch.core.alerts.diagnosis import Diagnosis
-from motewatch.core.alerts.findings import HEALTH_KINDS, Findings
+from motewatch.core.alerts.findings import HEALTH_KINDS, Finding, Findings
 from motewatch.core.alerts.recoveries import recovery_of
 from motewatch.core.alerts.site_checks import SiteChecks
 from motewatch.core.alerts.strangers import Strangers
@@ -14,13 +14,14 @@ from motewatch.core.context import Context
 from motewatch.core.notices.notifier import Notifier
 from motewatch.core.planning.in_force import Planning
 from motewatch.core.planning.rollout import Rollout
+from motewatch.core.readings import Readings
 from motewatch.core.topology.drain import Drains
 from motewatch.core.topology.gate import Gate
 from motewatch.core.topology.liveness import OUTAGE, Liveness
 from motewatch.core.topology.motes import Mote, Roster
 from motewatch.core.topology.network import Link, Network
 from motewatch.messages import Report
-from motewatch.records import Saved
+from motewatch.records import Record, Saved
 from motewatch.relay import Relay
 from motewatch.view import AlertView
 from mwccvc import Result
@@ -32,7 +33,9 @@ CLOCK_STEP_S = 2
 class SiteState:
     """All that the gateway knows, and what a change in one part means for the others."""
 
-    def __init__(self, context: Context, relay: Relay, saved: Saved) -> None:
+    def __init__(
+        self, context: Context, relay: Relay, saved: Saved, saved_readings: Mapping[str, Record]
+    ) -> None:
         self.context = context
         self.relay = relay
         self.gate = Gate(context)
@@ -52,6 +55,7 @@ class SiteState:
             context, roster, network.graph, liveness, absence, self.planning, relay, self.book
         )
         self.strangers = Strangers(context, roster, self.book)
+        self.readings = Readings(context, relay, self.gate, saved_readings, self._on_readings_lost)
         roles = self.rollout.restore(saved)
         if "plan" in saved["site"]:
             self.planning.restore(saved["site"]["plan"], roles)
@@ -97,6 +101,7 @@ class SiteState:
         self.relay.forget(mote_id)
         self.book.forget(mote_id)
         self.drains.forget(mote_id)
+        self.readings.forget(mote_id)
         self.notifier.important.forget(mote_id)
         self.checks.expect([mote_id] if mote_id in self.roster.enrolled else [])
 
@@ -107,6 +112,7 @@ class SiteState:
         if abs(step_s) < CLOCK_STEP_S:
             return
         self.book.move_dates(step_s)
+        self.readings.follow_clock(step_s)
         for finding in self.findings:
             finding.raised_at += step_s
             if finding.lapses_at is not None:
@@ -133,6 +139,15 @@ class SiteState:
         if not link.is_planned:
             for end in link.ends:
                 self.planning.pin(end, PIN_INTERVALS * self.roster.motes[end].interval_s)
+
+    def _on_readings_lost(self, mote_id: str, count: int) -> None:
+        count += sum(int(f.observed or 0) for f in self.findings.of(mote_id) if f.kind == "readings_lost")
+        detail = (
+            f"at least {count}. Its backlog was full or damaged, or this gateway has lost what it had stored."
+        )
+        self.findings.add(
+            Finding(mote_id, "readings_lost", "", "", 0, self.context.wall_s, None, count, detail)
+        )
 
     def _recovery_of(self, alert: AlertView) -> str | None:
         return recovery_of(alert, self.roster, self.network, self.book)

@@ -52,7 +52,7 @@ def summary(state: SiteState, now_s: float) -> Summary:
     return Summary(
         at=now_s + context.wall_offset_s,
         broker_connected=context.broker_connected,
-        storage_ok=context.journal.error is None,
+        storage_ok=context.journal.error is None and state.readings.error is None,
         searching=state.planning.schedule.searching,
         motes=dict(motes),
         links=links,
@@ -134,6 +134,7 @@ def _mote_view(state: SiteState, mote_id: str, open_alerts: int) -> MoteView:
         open_alerts=open_alerts,
         dropped=dropped,
         last_drop=last_drop,
+        readings=state.readings.latest(mote_id),
         **(_battery_estimates(state, mote) if mote else {}),
     )
 

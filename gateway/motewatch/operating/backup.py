@@ -15,8 +15,8 @@ from motewatch.operating.archive import Archive
 from motewatch.settings import Settings, keys
 from motewatch.site import Site, files
 from motewatch.site.lock import exclusively
-from motewatch.store import schema
-from motewatch.store.files import sound_copy
+from motewatch.store import readings, schema
+from motewatch.store.files import snapshot, sound_copy
 
 Warn = Callable[[str], None]
 # For a `Site` of which only the paths are used.
@@ -36,15 +36,19 @@ def back_up(site: Site, path: Path, warn: Warn) -> None:
         _check_keys(site)
         for source in (site.settings_path, *_secret_files(site), *_named_files(site, warn)):
             contents[source] = _read(source)
-        try:
-            contents |= _database(site)
-        except (sqlite3.Error, ValueError) as error:
-            problem = f"the database cannot be read ({error})"
-            if replaces:
-                raise MotewatchError(
-                    f"{problem}, so {path} is kept; name a new file to save the rest"
-                ) from None
-            warn(f"{problem}, so this backup has only settings and keys")
+        for what, read, rest in (
+            ("the database", _database, "only settings and keys, and any readings"),
+            ("the file of readings", _readings, "no readings"),
+        ):
+            try:
+                contents |= read(site)
+            except (sqlite3.Error, ValueError) as error:
+                problem = f"{what} cannot be read ({error})"
+                if replaces:
+                    raise MotewatchError(
+                        f"{problem}, so {path} is kept; name a new file to save the rest"
+                    ) from None
+                warn(f"{problem}, so this backup has {rest}")
     named = {source.relative_to(site.directory).as_posix(): content for source, content in contents.items()}
     files.write_atomically(path.resolve(), archive.pack(Archive(named, time.time())))
     if path.stat().st_mode & 0o077:
@@ -105,6 +109,12 @@ def _database(site: Site) -> dict[Path, bytes]:
         return {site.database_path: copy.serialize()} if schema.version_of(copy) else {}
 
 
+def _readings(site: Site) -> dict[Path, bytes]:
+    with contextlib.closing(snapshot(site.readings_path)) as copy:
+        readings.verify(copy)
+        return {site.readings_path: copy.serialize()} if readings.version_of(copy) else {}
+
+
 def _stage(backup: Archive, folder: Path, source: Path) -> Site:
     """Write the files to a folder of their own, and check that this version can run them."""
     staged = Site(folder, _NO_SETTINGS)
@@ -116,9 +126,11 @@ def _stage(backup: Archive, folder: Path, source: Path) -> Site:
         files.write_atomically(folder / name, content)
     try:
         _check_keys(Site.open(folder))
-        if staged.database_path.exists():
-            with contextlib.closing(sqlite3.connect(staged.database_path)) as database:
-                schema.verified_records(database)
+        checks = {staged.database_path: schema.verified_records, staged.readings_path: readings.verify}
+        for path, check in checks.items():
+            if path.exists():
+                with contextlib.closing(sqlite3.connect(path)) as database:
+                    check(database)
     except (MotewatchError, sqlite3.Error, ValueError) as error:
         raise InputError(f"the site in {source} cannot be used: {error}".replace(str(folder), ".")) from None
     return staged

@@ -60,6 +60,13 @@ class Relay:
         """How much longer than with the usual round a sleeping mote may take to its first report."""
         return _JOINING_ROUNDS * max(0, self._round_s - _USUAL_ROUND_S)
 
+    def way_to(self, mote_id: str) -> tuple[str | None, float | None]:
+        """The uplink of a mote that is relayed, and the length of the round if it is on a battery site."""
+        trail, link = self._trails.get(mote_id), self._links.get(mote_id)
+        if not (trail and trail.path):
+            return None, None
+        return trail.uplink_id, self._round_s if link and link.in_rounds else None
+
     def _publish(self, mote_id: str, name: str, payload: bytes, retain: bool = False) -> Publish:
         return Publish(self._topics.mote(mote_id, name), payload, retain)
 

@@ -31,7 +31,7 @@ from motewatch.settings.address import Address, parse_host_port
 from motewatch.site import Registry, Site
 from motewatch.site.lock import post_notice, sole_gateway
 from motewatch.solver_process.host import SolverProcess
-from motewatch.store import Store
+from motewatch.store import ReadingStore, Store
 from motewatch.web import WebServer, create_app
 from motewatch.web.demo_controls import DemoControls
 
@@ -110,8 +110,10 @@ class Gateway:
             or_memory=True,
         )
         self._parts.callback(store.close)
+        readings = ReadingStore(site.readings_path, settings.history, on_loss)
+        self._parts.callback(readings.close)
         connection = self._start_broker()
-        self._build_loop(store, connection)
+        self._build_loop(store, readings, connection)
         integrations = Integrations(
             self.handle,
             prefix=settings.prefix,
@@ -157,7 +159,7 @@ class Gateway:
         log.info("the embedded broker listens on %s", broker.listen)
         return embedded_connection(site, broker.listen)
 
-    def _build_loop(self, store: Store, connection: Connection) -> None:
+    def _build_loop(self, store: Store, readings: ReadingStore, connection: Connection) -> None:
         settings = self.site.settings
         self._core = core = Core(
             settings,
@@ -167,13 +169,14 @@ class Gateway:
             key_of=self._watcher.key_of,
             round_s=settings.motes.round_s,
             saved=store.load(),
+            saved_readings=readings.load(),
         )
         self._link = MqttLink(
             connection, core.topics.gateway_status, core.subscriptions, self._on_message, self._on_link_change
         )
         methods = METHODS if settings.search.method == "auto" else [settings.search.method]
         self._solver = SolverProcess(methods, self._on_search_result, self._on_search_done)
-        self._loop = Loop(core, store, self._inbox, self._link, self._solver, time.monotonic, time.time)
+        self._loop = Loop(core, store, self._inbox, self._link, self._solver, readings=readings)
         self._loop.alerts.add(log_alert)
         self._loop.plans.add(log_plan)
         self.handle = LiveHandle(core, self._loop, store, self._link, self._health)
@@ -222,13 +225,13 @@ class Gateway:
         link, loop = self._link, self._loop
         problems = [
             link.problem or (None if link.connected else "not connected to the broker yet"),
-            loop.storage_error,
+            loop.storage_error or loop.readings_error,
             self._watcher.problem,
             f"the gateway has been stuck for {loop.stalled_s:.0f} s; restart it" if self.stalled else None,
         ]
         return Health(
             broker_connected=link.connected,
-            storage_error=loop.storage_error,
+            storage_error=loop.storage_error or loop.readings_error,
             inbox_dropped=self._inbox.dropped,
             outbox_dropped=link.dropped,
             broker_restarts=self._embedded.restarts if self._embedded else 0,

@@ -1,7 +1,8 @@
 """The `Handle` of a running gateway."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from motewatch.broker.link import MqttLink, OnMessage
@@ -12,7 +13,7 @@ from motewatch.handle import Cancel, Health
 from motewatch.service.listeners import Listeners
 from motewatch.service.loop import Loop
 from motewatch.store import Store
-from motewatch.view import AlertView, BatteryPoint, LinkHistory, SiteView, Summary
+from motewatch.view import AlertView, BatteryPoint, LinkHistory, Reading, SiteView, Summary
 
 # A view is reused for this many times as long as it took to build, so that readers cannot starve the loop.
 _VIEW_REUSE = 10
@@ -58,6 +59,13 @@ class LiveHandle:
 
     def link_history(self, a: str, b: str) -> LinkHistory:
         return self._store.link_history(a, b)
+
+    def readings(self, mote_id: str, since: float, until: float) -> Iterator[Reading]:
+        def both(_now_s: float) -> Iterator[Reading]:
+            newest = [each for each in self._core.unwritten_readings(mote_id) if since <= each.time < until]
+            return chain(self._loop.readings.readings(mote_id, since, until), newest)
+
+        return self._loop.read(both)  # No write may come between the two.
 
     def cleared_alerts(self, limit: int) -> list[AlertView]:
         return self._store.cleared_alerts(limit)

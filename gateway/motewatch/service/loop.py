@@ -16,12 +16,13 @@ from motewatch.core.actions import (
     PlanChanged,
     Publish,
     StartSearch,
+    StoreReadings,
 )
 from motewatch.errors import MotewatchError
 from motewatch.records import Changes
 from motewatch.service.event_queue import Call, EventQueue
 from motewatch.service.listeners import Listeners
-from motewatch.store import Store, StoreError
+from motewatch.store import ReadingStore, Store, StoreError
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -57,11 +58,14 @@ class Loop:
         searcher: Searcher,
         clock: Callable[[], float] = time.monotonic,
         wall_clock: Callable[[], float] = time.time,
+        readings: ReadingStore | None = None,
     ) -> None:
         self.alerts: Listeners[[Notify]] = Listeners()
         self.plans: Listeners[[PlanChanged]] = Listeners()
         self.deliveries: Listeners[[Deliver]] = Listeners()
         self.storage_error: str | None = None
+        self.readings = readings or ReadingStore()
+        self.readings_error: str | None = None
         self.internal_errors = 0
         self.revision = 0
         """Rises with each command, alert and plan."""
@@ -162,6 +166,8 @@ class Loop:
                     self._publisher.publish(action.topic, action.payload, action.retain)
                 case Persist():
                     self._carry_out(self._core.on_persisted(action, self._now_s, self._write(action)))
+                case StoreReadings():
+                    self._carry_out(self._core.on_readings_stored(action, self._now_s, self._keep(action)))
                 case StartSearch():
                     self._searcher.submit(action.job)
                 case CancelSearch():
@@ -182,3 +188,11 @@ class Loop:
         except StoreError as error:
             self.storage_error = str(error)
         return self.storage_error
+
+    def _keep(self, action: StoreReadings) -> str | None:
+        try:
+            self.readings.write(action.batch)
+            self.readings_error = None
+        except StoreError as error:
+            self.readings_error = str(error)
+        return self.readings_error

@@ -98,6 +98,9 @@ class HistorySettings(_Section):
     flush_s: float = Field(default=300, gt=0, description="Samples are written together this often.")
     max_samples: int = Field(default=200_000, ge=1, description="Samples kept over all motes; the oldest go.")
     max_alerts: int = Field(default=5000, ge=1, description="Cleared alerts kept; the oldest go.")
+    max_readings_mb: float = Field(
+        default=200, ge=2, description="Room for readings; the mote that takes the most loses its oldest."
+    )
 
 
 class LimitSettings(_Section):
@@ -106,6 +109,7 @@ class LimitSettings(_Section):
     max_motes: int = Field(default=20_000, ge=1, description="Motes on one site.")
     messages_per_s: float = Field(default=20, gt=0, description="Reports and status messages from one mote.")
     alerts_per_s: float = Field(default=5, gt=0, description="Alerts from one mote.")
+    readings_per_s: float = Field(default=10, gt=0, description="Messages on one mote's `data` topic.")
     envelopes_per_s: float = Field(default=500, gt=0, description="Relayed frames from one uplink.")
     burst_s: float = Field(default=10, ge=1, description="Seconds' worth of messages that may come at once.")
 

@@ -54,6 +54,7 @@ class Site:
         self.web_password_path = self.secrets_dir / "web.password"
         self.state_dir = directory / "state"
         self.database_path = self.state_dir / "motewatch.db"
+        self.readings_path = self.state_dir / "readings.db"
         # Outside state/, so that it also shows when that folder is lost or put back as a whole.
         self.last_write_path = directory / "last-write.json"
         self.running_path = self.state_dir / "gateway.json"

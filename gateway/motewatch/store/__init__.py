@@ -1,5 +1,6 @@
-"""The site's SQLite database."""
+"""The site's SQLite databases."""
 
 from motewatch.store.database import Store, StoreError
+from motewatch.store.readings import ReadingStore
 
-__all__ = ["Store", "StoreError"]
+__all__ = ["ReadingStore", "Store", "StoreError"]

@@ -23,14 +23,18 @@ def open_for_writing(path: Path, content_if_empty: sqlite3.Connection) -> sqlite
         schema.version_of(database)  # A newer one is left untouched.
         if is_empty:
             content_if_empty.backup(database)
-        database.execute("PRAGMA journal_mode = WAL")
-        # A mote drops an alert once it is acknowledged, so a commit has to survive a power cut.
-        database.execute("PRAGMA synchronous = FULL")
-        database.executescript("BEGIN IMMEDIATE; ROLLBACK")
+        make_durable(database)
     except BaseException:
         database.close()
         raise
     return database
+
+
+def make_durable(database: sqlite3.Connection) -> None:
+    """A mote drops what is acknowledged, so a commit has to survive a power cut."""
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute("PRAGMA synchronous = FULL")
+    database.executescript("BEGIN IMMEDIATE; ROLLBACK")
 
 
 def copy_of(source: sqlite3.Connection) -> sqlite3.Connection:

@@ -44,22 +44,30 @@ def upgrade(database: sqlite3.Connection) -> None:
 def verified_records(database: sqlite3.Connection) -> Saved:
     """Like `read_records`, after a check of the whole file."""
     schema = _schema_of(version_of(database))
-    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise sqlite3.DataError(verdict)
+    check_structure(database)
     if not {sql for (sql,) in database.execute("SELECT sql FROM sqlite_master")}.issuperset(schema):
         raise sqlite3.DataError("the schema is damaged")
     return read_records(database)
 
 
+def check_structure(database: sqlite3.Connection) -> None:
+    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise sqlite3.DataError(verdict)
+
+
 def read_records(database: sqlite3.Connection) -> Saved:
     saved: Saved = {table: {} for table in TABLES}
-    for table in _tables_of(version_of(database)):
-        for key, text, crc in database.execute(f"SELECT key, record, crc FROM {table}"):
-            if crc != _checksum(key, text):
-                raise sqlite3.DataError(f"a record in the table {table} is damaged")
-            saved[table][key] = json.loads(text)
-    return saved
+    return saved | {table: read_table(database, table) for table in _tables_of(version_of(database))}
+
+
+def read_table(database: sqlite3.Connection, table: str) -> dict[str, Record]:
+    records = {}
+    for key, text, crc in database.execute(f"SELECT key, record, crc FROM {table}"):
+        if crc != _checksum(key, text):
+            raise sqlite3.DataError(f"a record in the table {table} is damaged")
+        records[key] = json.loads(text)
+    return records
 
 
 def write_records(database: sqlite3.Connection, records: Mapping[tuple[str, str], Record | None]) -> None:

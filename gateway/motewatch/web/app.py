@@ -21,6 +21,7 @@ from motewatch.web.routes.demo import demo_routes
 from motewatch.web.routes.monitoring import monitoring_routes
 from motewatch.web.routes.page import add_page
 from motewatch.web.routes.reading import reading_routes
+from motewatch.web.routes.readings import readings_routes
 from motewatch.web.routes.session import session_routes
 
 _DESCRIPTION = (
@@ -52,6 +53,7 @@ def create_app(
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(reading_routes(handle, about))
+    app.include_router(readings_routes(handle))
     app.include_router(change_routes(handle))
     app.include_router(monitoring_routes(handle, integrations))
     if login is not None:

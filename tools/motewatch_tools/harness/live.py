@@ -8,9 +8,13 @@ from collections.abc import Callable, Mapping
 from queue import SimpleQueue
 from typing import Any, Self
 
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
 from motewatch.errors import InputError, MotewatchError
 from motewatch.settings.address import parse_broker_url
 from motewatch.site import Site
+from motewatch_tools.harness.receipts import Receipts
 from motewatch_tools.harness.topology import TopologySource
 from motewatch_tools.harness.transport import ERRNO, ClientEnd, Transport
 from motewatch_tools.harness.world import World
@@ -81,7 +85,7 @@ class TcpTransport:
 
     def __init__(self) -> None:
         self.selector = selectors.DefaultSelector()
-        self._target: tuple[socket.AddressFamily, Any] | None = None
+        self.target: tuple[socket.AddressFamily, Any] | None = None
 
     def aim(self, url: str) -> None:
         try:
@@ -92,7 +96,7 @@ class TcpTransport:
             raise InputError("motes have no TLS; give the broker's mqtt:// listener")
         try:
             with socket.create_connection(address, _CONNECT_TIMEOUT_S) as probe:
-                self._target = probe.family, probe.getpeername()
+                self.target = probe.family, probe.getpeername()
         except OSError as error:
             cause = error.strerror or error
             raise MotewatchError(
@@ -103,12 +107,12 @@ class TcpTransport:
         return None
 
     def dial(self, address: tuple[str, int], client: ClientEnd) -> Bridge:
-        if self._target is None:
+        if self.target is None:
             raise OSError(ERRNO.EHOSTUNREACH)
-        real = socket.socket(self._target[0])
+        real = socket.socket(self.target[0])
         real.setblocking(False)
         real.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        real.connect_ex(self._target[1])
+        real.connect_ex(self.target[1])
         return Bridge(self.selector, real, client)
 
     def close(self) -> None:
@@ -131,9 +135,10 @@ class LiveWorld(World):
         self.slipped_s = 0.0
         self._site = site
         self._tcp = TcpTransport()
+        self._stand_in: Client | None = None
         self._requests: SimpleQueue[Callable[[], object]] = SimpleQueue()
         if broker:
-            self.use_broker(broker)
+            self._tcp.aim(broker)
         if site:
             shared = site.settings.motes.model_dump(include=_SHARED_SETTINGS)
             world = {"prefix": site.settings.prefix, **shared, **world}
@@ -149,10 +154,14 @@ class LiveWorld(World):
     def use_broker(self, url: str) -> None:
         """Name the broker, if it was not yet known at the start."""
         self._tcp.aim(url)
+        self._take_readings()
 
     def close(self) -> None:
         """Close every connection; the broker then publishes the motes' wills."""
         self._tcp.close()
+        if self._stand_in:
+            self._stand_in.disconnect()
+            self._stand_in.loop_stop()
 
     def soon(self, change: Callable[[], object]) -> None:
         """From any thread: have `run` make a change to the world."""
@@ -177,6 +186,20 @@ class LiveWorld(World):
 
     def _transport(self) -> Transport:
         return self._tcp
+
+    def _take_readings(self) -> None:
+        """No gateway has the keys of anonymous motes, so our own client puts their readings on `data`."""
+        if self._site is None and self._tcp.target and not self._stand_in:
+            client = self._stand_in = Client(CallbackAPIVersion.VERSION2)
+            receipts = Receipts(self.prefix, self.key_of, client.publish)
+
+            def subscribe(*_: object) -> None:
+                client.subscribe(receipts.topic_filter)
+
+            client.on_connect = subscribe
+            client.on_message = lambda _client, _data, got: receipts.take(got.topic, bytes(got.payload))
+            client.connect_async(*self._tcp.target[1][:2])
+            client.loop_start()
 
     def _enrol(self) -> Mapping[str, Mapping[str, Any]]:
         if self._site is None:

@@ -1,5 +1,8 @@
 """A whole site on virtual time: the world of motes with the gateway's own core in the loop."""
 
+import json
+import weakref
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from math import inf
 from typing import Any
@@ -7,11 +10,22 @@ from typing import Any
 from pydantic import ValidationError
 
 from motewatch.core import Core, CoreSettings
-from motewatch.core.actions import Action, CancelSearch, Notify, Persist, PlanChanged, Publish, StartSearch
+from motewatch.core.actions import (
+    Action,
+    CancelSearch,
+    Notify,
+    Persist,
+    PlanChanged,
+    Publish,
+    StartSearch,
+    StoreReadings,
+)
 from motewatch.core.commands import Command
 from motewatch.core.planning.search import SearchJob, run_search
 from motewatch.errors import InputError
-from motewatch.view import AlertView, SiteView
+from motewatch.records import Saved
+from motewatch.store import ReadingStore
+from motewatch.view import AlertView, Reading, SiteView
 from motewatch_tools.harness.broker import Message
 from motewatch_tools.harness.topology import TopologySource
 from motewatch_tools.harness.world import World
@@ -40,19 +54,48 @@ class VirtualSite(World):
         super().__init__(topology, **world)
         self.notices: list[tuple[float, Notify]] = []
         self.plans: list[tuple[float, PlanChanged]] = []
+        self._core_settings = _core_settings(gateway or {}, self.hardware.battery_mah)
+        self._saved: Saved = defaultdict(dict)
+        self._readings = ReadingStore(None, self._core_settings.history)
+        weakref.finalize(self, self._readings.close)
+        self._search: SearchJob | None = None
+        self._tick_s = inf
+        self._is_running = False
+        self.broker.on_switch.append(self._on_broker)
+        self.start_gateway()
+
+    def start_gateway(self) -> None:
+        """Start the gateway again, from what it had written, unless it runs."""
+        if self._is_running:
+            return
+        self._is_running = True
         self.core = Core(
-            _core_settings(gateway or {}, self.hardware.battery_mah),
-            now_s=0.0,
-            wall_s=_WALL_START_S,
+            self._core_settings,
+            now_s=self.now_s,
+            wall_s=self.wall_s,
             prefix=self.prefix,
             key_of=self.key_of,
             round_s=self.settings["round_s"],
+            saved=json.loads(json.dumps(self._saved)),
+            saved_readings=self._readings.load(),
         )
-        self._search: SearchJob | None = None
-        self._tick_s = inf
-        self.carry_out(self.core.on_enrolments({mote.id: mote.name for mote in self}, (), 0.0))
-        self.broker.on_switch.append(self._on_broker)
-        self._on_broker(True)
+        self.carry_out(self.core.on_enrolments({mote.id: mote.name for mote in self}, (), self.now_s))
+        self._on_broker(self.broker.on)
+
+    def kill_gateway(self) -> None:
+        """End the gateway without warning. The broker runs on."""
+        self._is_running, self._search, self._tick_s = False, None, inf
+
+    @property
+    def wall_s(self) -> float:
+        """What the gateway's clock reads, in Unix seconds."""
+        return _WALL_START_S + self.now_s
+
+    def readings(self, mote: str) -> list[Reading]:
+        """The readings of a mote that the gateway has, in the order in which they were taken."""
+        mote_id = self[mote].id
+        unwritten = self.core.unwritten_readings(mote_id) if self._is_running else []
+        return [*self._readings.readings(mote_id), *unwritten]
 
     def view(self) -> SiteView:
         """The site as the web page would show it now."""
@@ -98,7 +141,11 @@ class VirtualSite(World):
             match action:
                 case Publish():
                     self.broker.publish(action.topic, action.payload, action.retain)
+                case StoreReadings():
+                    self._readings.write(action.batch)
+                    self.carry_out(self.core.on_readings_stored(action, self.now_s))
                 case Persist():
+                    self._save(action)
                     self.carry_out(self.core.on_persisted(action, self.now_s))
                 case StartSearch():
                     self._search = action.job
@@ -114,19 +161,32 @@ class VirtualSite(World):
             self._tick_s = due_s
             self.scheduler.at(due_s, self._tick)
 
+    def _save(self, persist: Persist) -> None:
+        for (table, key), record in persist.changes.records.items():
+            if record is None:
+                self._saved[table].pop(key, None)
+            else:
+                self._saved[table][key] = record
+
+    def _take_readings(self) -> None:
+        """The gateway does."""
+
     def _tick(self) -> None:
         if self.now_s == self._tick_s:
             self._tick_s = inf
-            self.carry_out(self.core.tick(self.now_s, _WALL_START_S + self.now_s))
+            self.carry_out(self.core.tick(self.now_s, self.wall_s))
 
     def _on_broker(self, up: bool) -> None:
+        if not self._is_running:
+            return
         if up:
             for topic_filter in self.core.subscriptions:
                 self.broker.subscribe(topic_filter, self._on_message)
         self.carry_out(self.core.on_broker_up(self.now_s) if up else self.core.on_broker_down(self.now_s))
 
     def _on_message(self, message: Message) -> None:
-        self.carry_out(self.core.on_message(message.topic, message.payload, self.now_s, message.retained))
+        if self._is_running:
+            self.carry_out(self.core.on_message(message.topic, message.payload, self.now_s, message.retained))
 
     def _finish_search(self, job: SearchJob) -> None:
         if job is not self._search:

@@ -14,6 +14,8 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from motewatch_tools.harness.transport import ERRNO
 
+_NOT_FINITE = {"NaN": "nan", "Infinity": "inf"}
+_STRING_OR_NOT_FINITE = re.compile(r'"(?:[^"\\]|\\.)*"|NaN|Infinity')
 _FIELD = re.compile(r"(\d*)([a-zA-Z])")
 
 
@@ -78,6 +80,7 @@ def _dumps(value: Any, *, separators: tuple[str, str] | None = None) -> str:
         return "\0"
 
     text = json.dumps(value, separators=separators, ensure_ascii=False, default=placeholder)
+    text = _STRING_OR_NOT_FINITE.sub(lambda match: _NOT_FINITE.get(match[0], match[0]), text)
     for item in unknown:
         text = text.replace('"\\u0000"', item, 1)
     return text

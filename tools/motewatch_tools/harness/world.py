@@ -21,6 +21,7 @@ from motewatch_tools.harness.hardware import Hardware
 from motewatch_tools.harness.links import Link
 from motewatch_tools.harness.mote import SimulatedMote
 from motewatch_tools.harness.radio import Radio
+from motewatch_tools.harness.receipts import Receipts
 from motewatch_tools.harness.scheduler import Scheduler
 from motewatch_tools.harness.topology import TopologySource, as_topology
 from motewatch_tools.harness.trace import Trace
@@ -87,6 +88,7 @@ class World:
         for name, folder in (firmware or {}).items():
             self[name].install_firmware(folder)
         self._install(relayed=uplinks is not None)
+        self._take_readings()
 
     def __getitem__(self, name_or_id: str) -> SimulatedMote:
         mote = self.motes.get(name_or_id) or self._by_id.get(name_or_id)
@@ -249,6 +251,13 @@ class World:
     def _transport(self) -> Transport:
         self.broker = Broker(self.scheduler)
         return self.broker
+
+    def _take_readings(self) -> None:
+        """Without a gateway, readings still appear on `data`."""
+        receipts = Receipts(self.prefix, self.key_of, self.broker.publish)
+        self.broker.subscribe(
+            receipts.topic_filter, lambda message: receipts.take(message.topic, message.payload)
+        )
 
     def _site_settings(self) -> dict[str, Any]:
         return {

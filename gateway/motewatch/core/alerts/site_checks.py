@@ -89,11 +89,13 @@ class SiteChecks:
             if self._context.now_s >= due_s or (kind, "", "") in self._book:
                 self._set(kind, facts)
 
-    def check_storage(self) -> None:
+    def check_storage(self, readings_error: str | None) -> None:
         """Say whether writes fail."""
         error = self._context.journal.error
         text = f"Nothing can be saved, so motes keep their alerts and send them again: {error}"
-        self._set("storage", Facts("critical", text) if error else None)
+        if not error:
+            text = f"Readings cannot be saved, so motes keep theirs until they can: {readings_error}"
+        self._set("storage", Facts("critical", text) if error or readings_error else None)
 
     def _set(self, kind: str, facts: Facts | None) -> None:
         self._book.set((kind, "", ""), facts)

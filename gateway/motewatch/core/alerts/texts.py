@@ -19,6 +19,7 @@ _WORDING: dict[str, tuple[str, Severity, str]] = {
     "deaf": ("deaf", "warning", "{receiver} hears no other mote; check its antenna and channel"),
     "mac_flood": ("mac_flood", "critical", "{receiver} is flooded with frames from unknown senders"),
     "app_error": ("app_error", "warning", "The sensor code on {receiver} failed"),
+    "readings_lost": ("readings_lost", "warning", "Readings of {receiver} were lost"),
     "bad_assignment": ("bad_assignment", "warning", "{receiver} refused its assignment"),
     "crash": ("crash", "warning", "{receiver} crashed and restarted"),
     "brownout": (

@@ -33,6 +33,7 @@ URGENCY = {
     "mote_moved": DIGEST,
     "overloaded": DIGEST,
     "app_error": DIGEST,
+    "readings_lost": DIGEST,
     "bad_assignment": DIGEST,
     "mote_alert": DIGEST,
     "never_seen": DIGEST,

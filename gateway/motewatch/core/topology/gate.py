@@ -24,6 +24,7 @@ class Gate:
             "report": 1 / limits.messages_per_s,
             "status": 1 / limits.messages_per_s,
             "alert": 1 / limits.alerts_per_s,
+            "data": 1 / limits.readings_per_s,
             "relay": 1 / limits.envelopes_per_s,
         }
 

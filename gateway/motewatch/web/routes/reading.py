@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from motewatch.core.commands import NotFoundError
 from motewatch.handle import Handle
-from motewatch.view import AlertView, LinkHistory, SiteView, Summary
+from motewatch.view import AlertView, LinkHistory, MoteView, SiteView, Summary
 from motewatch.web import schemas
 
 
@@ -43,11 +43,8 @@ def reading_routes(handle: Handle, about: schemas.About) -> APIRouter:
     def get_mote(mote_id: str) -> schemas.MoteDetail:
         """One mote and its links."""
         site = handle.view()
-        mote = next((mote for mote in site.motes if mote.id == mote_id), None)
-        if mote is None:
-            raise NotFoundError(f"the site has no mote {mote_id!r}")
         links = [link for link in site.links if mote_id in (link.a, link.b)]
-        return schemas.MoteDetail(mote=mote, links=links)
+        return schemas.MoteDetail(mote=mote_of(site, mote_id), links=links)
 
     @router.get("/motes/{mote_id}/history")
     def get_battery_history(mote_id: str) -> schemas.BatteryHistory:
@@ -68,6 +65,13 @@ def reading_routes(handle: Handle, about: schemas.About) -> APIRouter:
         return list(handle.view().alerts[:limit]) if state == "open" else handle.cleared_alerts(limit)
 
     return router
+
+
+def mote_of(site: SiteView, mote_id: str) -> MoteView:
+    mote = next((mote for mote in site.motes if mote.id == mote_id), None)
+    if mote is None:
+        raise NotFoundError(f"the site has no mote {mote_id!r}")
+    return mote
 
 
 def _unvalidated(content: object) -> Response:

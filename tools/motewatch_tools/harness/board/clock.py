@@ -1,6 +1,6 @@
 """The `time` module: a drifting clock whose 30-bit ticks wrap soon after each boot."""
 
-from motewatch_tools.harness.board.device import Device
+from motewatch_tools.harness.board.device import PWRON_RESET, Device
 
 _TICKS_MASK = (1 << 30) - 1
 _TICKS_HALF = 1 << 29
@@ -16,7 +16,8 @@ class BigInt(int):
 class Time:
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._booted_s = device.now_s
+        if device.reset_cause == PWRON_RESET:  # As ESP-IDF documents, other resets leave the system time.
+            device.system_time_zero_s = device.now_s
         self._ms_per_s = 1000 * device.clock_rate
         wrap_s = device.now_s + device.random.uniform(*device.hardware.first_wrap_s)
         self._origin_ms = _TICKS_MASK - wrap_s * self._ms_per_s
@@ -34,6 +35,7 @@ class Time:
     def fall_behind(self, seconds: float) -> None:
         """For the fake light sleep and for faults: the ticks miss this much of true time."""
         self._origin_ms -= seconds * self._ms_per_s
+        self._device.system_time_zero_s += seconds
 
     def ticks_us(self) -> int:
         return int(1000 * (self._origin_ms + self._device.now_s * self._ms_per_s)) & _TICKS_MASK
@@ -51,7 +53,10 @@ class Time:
         return (ticks + delta) & _TICKS_MASK
 
     def time(self) -> int:
-        return int(self._device.now_s - self._booted_s)
+        return self.time_ns() // 10**9
+
+    def time_ns(self) -> int:
+        return int(10**6 * self._ms_per_s * (self._device.now_s - self._device.system_time_zero_s))
 
     def sleep_ms(self, duration_ms: int) -> None:
         self.sleep(whole(duration_ms) / 1000)

@@ -1,0 +1,1 @@
+"""What motes measure, free of I/O."""

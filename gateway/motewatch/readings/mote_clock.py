@@ -1,0 +1,86 @@
+"""Turns the readings of a mote's clock into the gateway's time."""
+
+from collections import deque
+from typing import NamedTuple
+
+from motewatch.records import Record
+
+RECENT_MESSAGES = 16
+MAX_RATE_ERROR = 0.03
+RATE_DOUBT = 0.015
+"""How far a clock may be from the rate last measured. A message that is later still has waited."""
+RATE_WANDER = 0.006
+"""How far it usually is, over a day."""
+LEAST_SPAN_S, BASE_LIFE_S = 600, 3 * 3600
+TOLERANCE_S, TOLERANCE_SHARE = 2, 0.01
+
+
+class _Anchor(NamedTuple):
+    """The mote's clock read `stamp_s` no later than `at`."""
+
+    stamp_s: float
+    at: float
+
+
+class MoteClock:
+    """Each message says when it was sent, and arrives some time after. The quickest of the recent ones sets
+    the clock, and its distance from one of some hours ago gives the `rate`: true seconds to one of its own.
+    """
+
+    def __init__(self, rate: float | None = None) -> None:
+        self.rate = rate
+        self._recent: deque[_Anchor] = deque(maxlen=RECENT_MESSAGES)
+        self._bases: list[_Anchor] = []
+        self._best: _Anchor | None = None
+
+    def note(self, sent_s: float, arrived_at: float) -> None:
+        """Take a message's time of sending, by the mote's clock, and of arrival."""
+        anchor = _Anchor(sent_s, arrived_at)
+        self._recent.append(anchor)
+        self._best = best = min(self._recent, key=lambda each: self._latest(each, sent_s))
+        self._bases = [
+            _Anchor(base.stamp_s, min(base.at, self._latest(anchor, base.stamp_s))) for base in self._bases
+        ]
+        if not self._bases or best.stamp_s - self._bases[-1].stamp_s > BASE_LIFE_S:
+            self._bases = [*self._bases[-1:], best]
+        span_s = best.stamp_s - self._bases[0].stamp_s
+        if (
+            span_s >= LEAST_SPAN_S
+            and abs((rate := (best.at - self._bases[0].at) / span_s) - 1) <= MAX_RATE_ERROR
+        ):
+            self.rate = rate
+
+    def time_of(self, stamp_s: float) -> float | None:
+        """When the clock read this."""
+        return self._best and self._best.at + (stamp_s - self._best.stamp_s) * (self.rate or 1)
+
+    def sure_time_of(self, stamp_s: float, now_at: float) -> float | None:
+        """For a clock that has stopped: None unless it was heard near enough to this moment."""
+        at = self.time_of(stamp_s)
+        if at is None or self._best is None:
+            return None
+        doubt_s = abs(stamp_s - self._best.stamp_s) * (RATE_WANDER if self.rate else RATE_DOUBT)
+        return at if doubt_s <= TOLERANCE_S + TOLERANCE_SHARE * (now_at - at) else None
+
+    def corrected(self, stamp_s: float, at: float) -> float:
+        """`at`, unless the messages since then show that the clock read this earlier."""
+        if self._best is None or at <= self._latest(self._best, stamp_s) + TOLERANCE_S / 2:
+            return at
+        return self.time_of(stamp_s) or at
+
+    def record(self) -> Record:
+        return {"rate": self.rate, "best": self._best, "bases": self._bases}
+
+    @classmethod
+    def restore(cls, record: Record) -> "MoteClock":
+        clock = cls(record["rate"])
+        clock._bases = [_Anchor(*base) for base in record["bases"]]
+        if record["best"]:
+            clock._best = _Anchor(*record["best"])
+            clock._recent.append(clock._best)
+        return clock
+
+    def _latest(self, anchor: _Anchor, stamp_s: float) -> float:
+        """The latest time at which the clock can have read this."""
+        apart_s = stamp_s - anchor.stamp_s
+        return anchor.at + apart_s * (self.rate or 1) + RATE_DOUBT * abs(apart_s)
