@@ -25,17 +25,20 @@ _DEAF_PERIODS = const(3)
 _UNHEARD_PERIODS = const(2)
 _PATIENCE_PERIODS = const(6)
 # With one neighbour, the fault is as likely its own. It gets the first try.
-_LONE_PATIENCE_PERIODS = const(8)
+_LONE_PERIODS = const(2)
 _PATIENCE_FACTOR = const(4)  # For each reset that cured nothing.
 _MAX_FUTILE_RESETS = const(4)
 _NEVER_HEARD_RESETS = const(2)  # As patient as after these: the first mote of a site has nobody to hear.
 _SHOWING_PERIODS = const(12)
 _CURE_PERIODS = const(3)  # Hearing again any later is not the reset's doing.
 _RECOVERED_PERIODS = const(64)
+_RELINK_PERIODS = const(32)  # Ample for the gateway to plan a link that works both ways.
+_GOOD_RATIO = 0.75
 
 
 def patience_periods(futile_resets: int) -> int:
-    return _LONE_PATIENCE_PERIODS * _PATIENCE_FACTOR ** min(futile_resets, _MAX_FUTILE_RESETS)
+    # Of a mote that hears nobody.
+    return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** min(futile_resets, _MAX_FUTILE_RESETS)
 
 
 def _misses_us(neighbor: "Neighbor") -> bool:
@@ -63,6 +66,7 @@ class Health:
         self._treated = boots.ailment  # What the last reset was for.
         self._is_deaf = boots.ailment == _SAID_DEAF
         self._well_periods = self._ailing_periods = 0
+        self._unlinked_periods = 0  # From 1, once anybody has shown whether it hears us.
         self._ailment = _WELL
         self._channel = radio.channel
         self.wants_reset = self._is_unheard = False
@@ -82,7 +86,8 @@ class Health:
             return
         self._well_periods = 0
         self._ailing_periods += 1
-        if is_thorough and self._ailing_periods >= self._patience_periods():
+        has_failed = self._ailment == _CANNOT_SEND or was_answered is False
+        if is_thorough and self._ailing_periods >= self._patience_periods(has_failed):
             self.wants_reset = True
 
     def _diagnose(self, was_answered: bool | None) -> int:
@@ -91,22 +96,29 @@ class Health:
             return _CANNOT_SEND
         if not has_heard:
             return _SAID_DEAF if self._is_deaf else _HEARS_NOTHING
-        heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW and (n.echo or n.stranded)]
-        # Echoes end once our links have left the plan, which is no recovery.
-        if heard or was_answered is not None:
-            self._is_unheard = not was_answered and all(map(_misses_us, heard))
+        heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
+        telling = [n for n in heard if n.echo or n.stranded]
+        if telling or was_answered is not None:
+            self._is_unheard = not was_answered and all(map(_misses_us, telling))
+            self._unlinked_periods = 1
+        elif self._unlinked_periods and any([n.usual() >= _GOOD_RATIO for n in heard]):
+            # Echoes end once our links have left the plan. That is no recovery, and if it lasts, a symptom.
+            self._unlinked_periods += 1
+            self._is_unheard = self._is_unheard or self._unlinked_periods > _RELINK_PERIODS
         return _UNHEARD if self._is_unheard else _WELL
 
     def _futile_resets(self) -> int:
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
-    def _patience_periods(self) -> int:
-        futile_resets = self._futile_resets()
-        is_certain = len(self._neighbors.table) > 1 or self._ailment >= _CANNOT_SEND
-        periods = _PATIENCE_PERIODS if is_certain and not futile_resets else patience_periods(futile_resets)
-        # Poor links fall silent for long by chance.
-        limits = [self._neighbors.silence_limit(n) for n in self._neighbors.table.values() if n.is_measured()]
-        return max(periods, min(limits)) if limits and self._ailment != _CANNOT_SEND else periods
+    def _patience_periods(self, has_failed: bool) -> int:
+        # As long as a sound radio might show the same. Poor links fall silent for long by chance, but no
+        # chance explains it when all of a period's sending `has_failed`.
+        table = self._neighbors.table
+        limits = [self._neighbors.silence_limit(n) for n in table.values() if n.is_measured()]
+        periods = _PATIENCE_PERIODS if has_failed or not limits else max(_PATIENCE_PERIODS, min(limits))
+        if len(table) < 2 and self._ailment < _CANNOT_SEND:
+            periods += _LONE_PERIODS
+        return periods * _PATIENCE_FACTOR ** self._futile_resets()
 
     def _on_well(self, periods_up: int, has_route: bool) -> None:
         self._ailing_periods = min(0, self._ailing_periods + 1)

@@ -148,9 +148,7 @@ class Findings:
         """Confirm what waited for this mote, and let lapse what it said before its last reboot."""
         if mote.id in self._awaiting and self._context.now_s >= mote.warm_from_s:
             for finding in list(self._awaiting[mote.id].values()):
-                self._stop_waiting(finding)
-                finding.witnesses = []
-                self._changed(finding)
+                self._confirm(finding, mote)
         for finding in self._by_mote.get(mote.id, {}).values():
             # A deaf mote resets itself in the hope of a cure.
             if finding.boot != mote.report.boot and (finding.kind != "deaf" or mote.heard):
@@ -168,6 +166,16 @@ class Findings:
         self._by_mote.pop(mote_id, None)
         self._remembered.pop(mote_id, None)
         self._context.journal.mark("findings", mote_id)
+
+    def _confirm(self, finding: Finding, witness: Mote) -> None:
+        # The witness's absence explains it, unless its mote is still watching and has not taken it back.
+        was_away = finding.raised_at - self._context.wall_offset_s < witness.warm_from_s
+        if was_away and finding.lapses_at is not None:
+            self.remove(finding.key)
+            return
+        self._stop_waiting(finding)
+        finding.witnesses = []
+        self._changed(finding)
 
     def _insert(self, finding: Finding) -> None:
         self._by_mote.setdefault(finding.mote, {})[finding.key] = finding
