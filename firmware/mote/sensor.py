@@ -8,7 +8,7 @@ from .alerts import APP_ERROR, Alerts
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from .board import Board
 
@@ -18,6 +18,8 @@ _MAX_WAITING_BYTES = const(2048)
 _DEFAULT_INTERVAL_S = const(60)
 _LEAST_INTERVAL_MS = const(100)
 _REPEAT_ERROR_MS = const(3_600_000)
+_MOST_WAITING_MS = const(5_000)
+_SLEEP_MARGIN = const(32)  # The sleep clock may be fast by up to this part.
 
 
 class Sensor:
@@ -28,6 +30,8 @@ class Sensor:
         self._interval_ms = _DEFAULT_INTERVAL_S * 1000
         self._report_error_at_ms = 0
         self._due_ms = start_ms
+        self._steps: Iterator | None = None  # A read() that waits.
+        self._waited_ms = self._resume_ticks = 0
         self.readings: list = []
         self.dropped = 0
 
@@ -35,9 +39,11 @@ class Sensor:
         # Returns when to call again.
         if now_ms < self._due_ms:
             return self._due_ms
+        if self._steps and self._waiting_ms() > 0:
+            return now_ms + self._waiting_ms()
         self._note_running(True)
         try:
-            self._take_reading((self._read or self._load())())
+            self._take_reading(self._call_read())
         except (Exception, SystemExit) as error:
             self._board.log("app.py: %r" % error)
             if now_ms >= self._report_error_at_ms:
@@ -45,9 +51,39 @@ class Sensor:
                 self._board.log_exception(error)
                 self._alerts.add(APP_ERROR, detail=repr(error))
         self._note_running(False)
+        if self._steps:
+            return now_ms
         interval_ms = self._interval_ms * slowdown
         self._due_ms = max(self._due_ms + interval_ms, now_ms + interval_ms // 2)
         return self._due_ms
+
+    def _waiting_ms(self) -> int:
+        return self._board.time.ticks_diff(self._resume_ticks, self._board.time.ticks_ms())
+
+    def _call_read(self) -> object:
+        # read() may yield milliseconds to wait. With the radio on, that gives None until a later call.
+        board, steps, self._steps = self._board, self._steps, None
+        if not steps:
+            value, self._waited_ms = (self._read or self._load())(), 0
+            if not hasattr(value, "throw"):  # No generator.
+                return value
+            steps = value
+        while True:
+            try:
+                wait_ms = next(steps)
+            except StopIteration as end:
+                return end.args[0] if end.args else None
+            if (
+                not isinstance(wait_ms, (int, float))
+                or not 0 <= wait_ms <= _MOST_WAITING_MS - self._waited_ms
+            ):
+                raise ValueError("read() must yield times to wait, of %d ms in all" % _MOST_WAITING_MS)
+            self._waited_ms += max(1, int(wait_ms))
+            wait_ms = int(wait_ms) + 2  # Whole ticks, of which the first has begun.
+            if board.network.WLAN(board.network.STA_IF).active():
+                self._steps, self._resume_ticks = steps, board.time.ticks_add(board.time.ticks_ms(), wait_ms)
+                return None
+            board.rest(wait_ms + wait_ms // _SLEEP_MARGIN)
 
     def _load(self) -> "Callable":
         app = self._board.import_app()

@@ -97,7 +97,8 @@ def test_a_three_hop_chain_finds_the_channel_and_relays_both_ways(tmp_path, powe
     with Bench(tmp_path, {"motes.power": power, "motes.round_s": 10}) as bench:
         uplink = start_mote(bench, mains=True)
         near, middle = start_mote(bench, wifi_ssid=None), start_mote(bench, wifi_ssid=None)
-        app = b"INTERVAL_S = 2\ndef setup():\n    pass\ndef read():\n    return {'text': '\xc2\xb0' * 150}\n"
+        app = b"INTERVAL_S = 2\ndef setup():\n    pass\ndef read():\n    yield 20\n"
+        app += b"    return {'text': '\xc2\xb0' * 150}\n"
         far = start_mote(bench, app, wifi_ssid=None)
         chain = [uplink, near, middle, far]
         links = list(itertools.pairwise(chain))

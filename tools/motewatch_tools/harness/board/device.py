@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 from random import Random
-from typing import Literal
+from typing import Literal, TypeVar
 
 from motewatch_tools.harness.access_point import AccessPoint
 from motewatch_tools.harness.battery import Battery, Use
@@ -13,10 +13,12 @@ from motewatch_tools.harness.board.sleep_clock import SleepClock
 from motewatch_tools.harness.hardware import Hardware
 from motewatch_tools.harness.radio import Radio, Station
 from motewatch_tools.harness.scheduler import Scheduler
+from motewatch_tools.harness.sensors.part import Part
 from motewatch_tools.harness.transport import Transport
 
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = range(1, 6)
 SERIAL_LINES_KEPT = 500
+_Kind = TypeVar("_Kind", bound=Part)
 
 
 class Reset(BaseException):
@@ -83,12 +85,15 @@ class Device:
     now_s: float = 0.0
     watchdog_at_s: float = inf
     asleep: bool = False
+    wakes_at_s: float = 0.0
     waited: bool = False
     poll_until_s: float = 0.0
     wakes_on_frame: bool = False
     wakes_on_socket: int = 0  # a mask of poll events
     wake: Callable[[], None] = lambda: None
     on_reading: Callable[[object], None] = lambda _: None  # given what `read` in app.py returns
+    app_s: float = 0.0  # all the time spent in it
+    parts: list[Part] = field(default_factory=list)
 
     def block(self, seconds: float) -> None:
         """Spend time in a call, which the watchdog may cut short."""
@@ -106,7 +111,17 @@ class Device:
 
     def draw(self, current_ma: float, use: Use) -> None:
         """Change the current, at this board's time or, between its passes, the world's."""
+        self.wake_up()
         self.battery.draw(current_ma, self.present_s(), use)
+
+    def wake_up(self) -> None:
+        """Tell the battery that a light sleep has ended. This comes late, so it reads right meanwhile."""
+        if self.asleep:
+            self.asleep = False
+            self.battery.draw(self.hardware.awake_ma, self.wakes_at_s, Use.PROCESSOR)
+
+    def wired(self, kind: type[_Kind]) -> list[_Kind]:
+        return [part for part in self.parts if isinstance(part, kind) and part.connected]
 
     def present_s(self) -> float:
         return max(self.now_s, self.scheduler.now_s)

@@ -1,0 +1,1 @@
+"""Fake sensors and their buses, for testing an `app.py`. See docs/guides/sensors.md."""
