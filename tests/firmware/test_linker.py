@@ -163,12 +163,41 @@ def test_what_cannot_be_linked_safely_is_refused(modules, cause):
         link(EMPTY_UNITS | modules)
 
 
+def test_only_code_that_nothing_can_call_after_the_start_is_freed():
+    source = """
+        class Base:
+            def __init__(self): self.made = log(1)
+        class Late(Base): pass
+        class Early:
+            def __init__(self): log(2)
+            def prepare(self): return [part for part in map(lambda n: self.deferred(n), [3])]
+            def deferred(self, *n): return log(n)
+            def callback(self): return log(4)
+        def helper(*n): return log(n)
+        def shared(*n): return log(n)
+        class Runner:
+            def __init__(self):
+                early = Early()
+                self.hook, self.later = early.callback, lambda: early.deferred(5)
+                early.prepare(), helper(), shared(), Base()
+            def tick(self): return self.hook(), self.later(), shared(), Late().made
+    """
+    scope = {"log": lambda value: value}
+    exec(link(EMPTY_UNITS | {"node": textwrap.dedent(source)})["node"], scope)
+    runner = scope["Runner"]()
+    scope["free_startup_code"]()
+    assert runner.tick() == (4, (5,), (), 1)
+    members = [*scope.values(), *(v for c in ("Base", "Early", "Runner") for v in vars(scope[c]).values())]
+    # Of nine: two constructors, `prepare` and `helper` are gone.
+    assert sum(getattr(member, "__globals__", None) is scope for member in members) == 5
+
+
 def test_no_name_of_the_platform_is_taken_for_the_firmwares_own():
     """Add such a name to PLATFORM_NAMES, or rename the firmware's member."""
     modules = {f"{board.__name__}.{module.name}" for module in pkgutil.iter_modules(board.__path__)}
     modules.remove(f"{board.__name__}.device")  # The harness's own, which the firmware cannot reach.
     classes = [c for m in modules for _, c in inspect.getmembers(importlib.import_module(m), inspect.isclass)]
-    offered = [c for c in classes if c.__module__ in modules]
+    offered = [c for c in classes if c.__module__ in modules and not c.__name__.startswith("_")]
     names = {name for part in (*offered, *stdlib.MODULES.values()) for name in dir(part) if name[0] != "_"}
     linked = build(firmware_sources())
     assert "recvinto" in names and names & linked.members.keys() == set()

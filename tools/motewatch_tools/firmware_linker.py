@@ -2,7 +2,8 @@
 
 On a board, each module, function, imported constant and distinct name takes heap. The source should not have
 to save on those, so this step does: constants are written in, the modules of one role become one, functions
-with one caller are written out there, and names are shortened. `explain` makes a traceback readable again.
+with one caller are written out there, code for the start can be freed, and names are shortened. `explain`
+makes a traceback readable again.
 """
 
 import ast
@@ -17,6 +18,7 @@ from typing import Any
 from motewatch_tools.firmware_files import firmware_dir
 from motewatch_tools.linking.inlining import inline_functions
 from motewatch_tools.linking.names import shorten_names
+from motewatch_tools.linking.startup import FREE, add_freeing
 from motewatch_tools.linking.survey import Survey, top_names
 
 UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "watch", "sensor", "selftest")
@@ -24,6 +26,11 @@ UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "watch",
 
 INTERFACE = ("Board", "load", "mote", "release", "run", "tick")
 """The functions, members and whole classes that code outside the package uses. They stay as they are."""
+
+STARTUP = ("Runner", "_wait_for_next_try")
+"""What is never called once the mote runs. With all that only it calls, it is then freed."""
+WITHOUT_RUNNER = ("selftest",)
+"""The units that start a mote by themselves, and free nothing."""
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _LINES_PER_MODULE = 10_000
@@ -85,8 +92,9 @@ def build(sources: Mapping[str, str], kept: Collection[str] = INTERFACE) -> Link
 def _build(modules: tuple[tuple[str, str], ...], kept: frozenset[str]) -> Linked:
     sources = dict(modules)
     units = _join(sources)
-    survey = Survey(units, kept)
+    survey = Survey(units, kept, {*STARTUP, FREE})
     inline_functions(units, survey)
+    add_freeing(units, survey, STARTUP, WITHOUT_RUNNER)
     members = shorten_names(units, survey)
     texts = {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in units.items()}
     return Linked(texts, members, units, sources)

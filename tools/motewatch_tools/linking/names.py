@@ -90,3 +90,5 @@ def _rename(tree: ast.Module, members: Mapping[str, str], shared: Mapping[str, s
                 node.id = names.get(node.id, node.id)
             case ast.arg():
                 node.arg = names.get(node.arg, node.arg)
+            case ast.Global():
+                node.names = [names.get(name, name) for name in node.names]

@@ -57,15 +57,20 @@ def _has_inner_function(function: ast.FunctionDef) -> bool:
 
 
 class Survey:
-    """Of the whole firmware. `kept` names a member, a global or a whole class that code outside it uses."""
+    """Of the whole firmware. `kept` names a member, a global or a whole class that code outside it uses.
 
-    def __init__(self, units: Mapping[str, ast.Module], kept: Collection[str]) -> None:
+    Functions among `pinned` also keep their name and their place.
+    """
+
+    def __init__(
+        self, units: Mapping[str, ast.Module], kept: Collection[str], pinned: Collection[str]
+    ) -> None:
         nodes = [node for tree in units.values() for node in ast.walk(tree)]
         classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
         self.keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
         self.families = _families(classes)
         """The members of each class, together with those of its bases."""
-        self.kept = set(kept) | set(_named_in_strings(nodes))
+        self.kept = {*kept, *pinned} | set(_named_in_strings(nodes))
         known = {definition.name for definition in classes}
         for definition in classes:
             if definition.name in kept or any(ast.unparse(base) not in known for base in definition.bases):
@@ -125,5 +130,7 @@ def _named_in_strings(nodes: list[ast.AST]) -> Iterator[str]:
                 yield name
             case ast.Call(ast.Name(function)) if function in _BY_NAME:
                 raise ValueError(f"cannot tell which member `{ast.unparse(node)}` means; write its name out")
+            case ast.Call(ast.Call(ast.Name("type"))) | ast.Attribute(attr="__class__"):
+                raise ValueError(f"cannot tell which class `{ast.unparse(node)}` means; write its name out")
             case ast.Name(name) | ast.Attribute(attr=name) | ast.FunctionDef(name) if name in _BY_NO_NAME:
                 raise ValueError(f"the firmware cannot use {name}, since its names change on a board")
