@@ -13,8 +13,9 @@ _HEAD = ">BBBBBHB3sI"
 _HEAD_BYTES = const(15)
 _ECHO_FIELDS = ">BBBbBBB"  # After the neighbour's short address.
 _ECHO_BYTES = const(10)
-_TAIL = ">BBBB"
-_TAIL_BYTES = const(4)
+_TAIL = ">BBBBB"  # Then the round.
+_TAIL_BYTES = const(8)
+_ROUND_BYTES = const(3)
 _FLAGS_AT = const(3)
 _CHANNEL_AT = const(4)
 
@@ -29,6 +30,8 @@ class Head:
         self.position_ms = 0  # In the schedule.
         self.root_age = self.gateway_age = NO_PULSE
         self.pace_level = self.pace_periods = 0
+        self.slot = 0
+        self.round_ms = 0  # 0 on an always-on site. Only `peek` reads it.
 
     def pack(self, echoes: bytes) -> bytes:
         head = struct.pack(
@@ -43,11 +46,10 @@ class Head:
             self.parent,
             self.position_ms,
         )
-        return (
-            head
-            + echoes
-            + struct.pack(_TAIL, self.root_age, self.gateway_age, self.pace_level, self.pace_periods)
+        tail = struct.pack(
+            _TAIL, self.root_age, self.gateway_age, self.pace_level, self.pace_periods, self.slot
         )
+        return head + echoes + tail + self.round_ms.to_bytes(_ROUND_BYTES, "big")
 
     def unpack(self, body: bytes) -> bool:
         if len(body) < _HEAD_BYTES:
@@ -63,23 +65,24 @@ class Head:
             self.parent,
             self.position_ms,
         ) = struct.unpack(_HEAD, body[:_HEAD_BYTES])
-        tail_at = len(body) - (len(body) - _HEAD_BYTES) % _ECHO_BYTES
-        if len(body) - tail_at >= _TAIL_BYTES:
-            tail = struct.unpack(_TAIL, body[tail_at : tail_at + _TAIL_BYTES])
-        else:
-            tail = (
-                NO_PULSE * (self.cost == NO_ROUTE),
-                NO_PULSE * (self.cost >= OFFLINE_COST),
-                0,
-                0,
-            )  # On trust.
-        self.root_age, self.gateway_age, self.pace_level, self.pace_periods = tail
+        if _has_tail(body):
+            tail = struct.unpack(_TAIL, body[-_TAIL_BYTES:-_ROUND_BYTES])
+        else:  # Its route is taken on trust.
+            tail = (NO_PULSE * (self.cost == NO_ROUTE), NO_PULSE * (self.cost >= OFFLINE_COST), 0, 0, 0)
+        self.root_age, self.gateway_age, self.pace_level, self.pace_periods, self.slot = tail
         return True
 
 
+def _has_tail(body: bytes) -> bool:
+    return (len(body) - _HEAD_BYTES) % _ECHO_BYTES == _TAIL_BYTES
+
+
 def peek(body: bytes) -> tuple:
-    # The sender's flags and channel, which decide whether the rest is worth reading.
-    return (body[_FLAGS_AT], body[_CHANNEL_AT]) if len(body) >= _HEAD_BYTES else (0, 0)
+    # The sender's flags, channel and round (None if it does not say), which decide whether to read the rest.
+    if len(body) < _HEAD_BYTES:
+        return 0, 0, None
+    round_ms = int.from_bytes(body[-_ROUND_BYTES:], "big") if _has_tail(body) else None
+    return body[_FLAGS_AT], body[_CHANNEL_AT], round_ms
 
 
 def pack_echo(mac: bytes, fields: tuple) -> bytes:

@@ -1,11 +1,26 @@
 # One regular beacon a period, and extra ones whenever a doubt, a newcomer or a survey calls for more samples.
 # An extra beacon is a probe if it asks for an answer, and otherwise an answer.
+# Motes with slots trade theirs on a grid of set times instead, and nap in between.
 from micropython import const
 
 from .beacon_codec import MAX_ECHOES, Head, find_echo, is_full, pack_echo
-from .frames import ASKING, BEACON, FULL_RATIO, NEW_HERE, ROAMING, URGENT, WATCHING, short_address
-from .neighbor import BYTE_MASK, FEW_PROBES, MANY_PROBES
-from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
+from .frames import (
+    ASKING,
+    BEACON,
+    ECHO_QUIET,
+    FULL_RATIO,
+    INVITED,
+    NEW_HERE,
+    OFF_GRID,
+    ON_TIME,
+    ROAMING,
+    SLOTTED,
+    URGENT,
+    WATCHING,
+    short_address,
+)
+from .neighbor import BYTE_MASK, FEW_PROBES, MANY_PROBES, SLOT_SHIFT
+from .schedule import LONGEST_WINDOW_MS, PROBE_TIMES_MS, SLOT_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -24,6 +39,10 @@ _PROMPT_SPREAD_MS = const(25)
 _EXTRAS_AT_MS = const(900)
 _ROAMING_MS = const(150_000)
 _ROAMING_SPARE_PERIODS = const(2)
+_GRID_EARLY_MS = const(3)
+_GRID_LATE_MS = const(15)
+_PROBES_PER_GRID_TIME = const(2)  # Samples that far apart share no burst.
+_LINGER_MS = const(30)  # After a beacon in a slot, for a neighbour that we do not listen for to speak up.
 _NOT_DUE = const(0)
 _NOBODY = b"\0\0\0"
 
@@ -43,23 +62,43 @@ class Beacons:
         self._address = short_address(radio.mac)
         self._own, self._heard = Head(), Head()
         self._probes = self._prompts = self._sent_at_ms = self._first_echo = 0
-        self._probe_at_ms = self._answer_at_ms = _NOT_DUE
-        self._regular_is_due = self._hurry = False
+        self._probe_at_ms = self._answer_at_ms = self._exact_at_ms = _NOT_DUE
+        self._regular_is_due = self._hurry = self._is_off_grid = self._heard_all = False
+        self._grid_at = self._packing_ms = 0  # The next time of the grid; how long a beacon takes to make.
+        # By neighbour, how many of the grid's times it asks for, and we listen for it: now, and before.
+        self._asked: dict = {}
+        self._attended: dict = {}
+        self._attended_before: dict = {}
+        self._invited: list = []
+        self._own.round_ms = schedule.period_ms * schedule.in_rounds
         self.roaming_periods = _ROAMING_SPARE_PERIODS + _ROAMING_MS // schedule.period_ms
 
-    def begin_period(self, is_learning: bool) -> None:
-        self._regular_is_due = True
-        self._probes = self._prompts = 0
+    def begin_period(self, is_learning: bool, invited: list) -> None:
+        self._regular_is_due, self._invited = True, invited
+        self._probes = self._prompts = self._grid_at = 0
+        self._asked, self._attended, self._attended_before = {}, {}, self._attended
         self._probe_at_ms = _NOT_DUE
         self._hurry = is_learning or self._schedule.surveying
         for neighbor in self._neighbors.table.values():
             # A doubt that was strong in the last round goes on, even if we miss this round's call.
             if (neighbor.echoes(URGENT) and not neighbor.quiet) or neighbor.is_in_doubt():
-                self._schedule.hold(LONGEST_WINDOW_MS)
+                self._stay_for_probes(neighbor)
 
-    def end_period(self) -> None:
+    def _is_on_grid(self, neighbor: "Neighbor") -> bool:
+        return self._schedule.is_slotted and neighbor.flags & SLOTTED > 0
+
+    def _stay_for_probes(self, neighbor: "Neighbor") -> None:
+        if self._is_on_grid(neighbor):
+            self._asked[neighbor] = len(PROBE_TIMES_MS)
+        else:
+            self._schedule.hold(LONGEST_WINDOW_MS)
+
+    def end_period(self, sleeps: bool) -> None:
+        schedule = self._schedule
+        self._heard_all = not sleeps or (not schedule.has_napped and schedule.end_ms >= LONGEST_WINDOW_MS)
+        self._grid_at = len(PROBE_TIMES_MS)
         self._regular_is_due = False
-        self._probe_at_ms = _NOT_DUE
+        self._probe_at_ms = self._exact_at_ms = _NOT_DUE
         if self._schedule.in_rounds:
             self._answer_at_ms = _NOT_DUE
 
@@ -80,11 +119,15 @@ class Beacons:
             self._prompts += 1
             self._answer_by(at_ms)
 
-    def _answer_probe(self, is_urgent: bool) -> None:
+    def _answer_probe(self, neighbor: "Neighbor") -> None:
         schedule, gap_ms = self._schedule, self._schedule.probe_gap_ms
+        if neighbor.echoes(URGENT):
+            self._stay_for_probes(neighbor)
         # Long enough for the next two probes, of which one may be lost.
-        phase_ms = max(_EXTRAS_AT_MS, schedule.phase_ms())
-        schedule.hold(LONGEST_WINDOW_MS if is_urgent else phase_ms + 2 * gap_ms)
+        if self._is_on_grid(neighbor):
+            self._asked[neighbor] = max(self._asked.get(neighbor, 0), self._grid_at + 2)
+            return
+        schedule.hold(max(_EXTRAS_AT_MS, schedule.phase_ms()) + 2 * gap_ms)
         at_ms = self._clock.now_ms + self._clock.jitter_ms(gap_ms // 2)
         self._answer_by(self._earliest_ms(max(at_ms, self._sent_at_ms + gap_ms // 2)))
 
@@ -102,59 +145,119 @@ class Beacons:
         hurried_probes = max(FEW_PROBES, min(MANY_PROBES, _HEARD_PROBES // (len(self._neighbors.table) + 1)))
         if self._hurry and self._probes < hurried_probes:
             return True
-        return any([self._neighbors.probes_for(n) > self._probes for n in self._neighbors.table.values()])
+        return any([self._asks(n) for n in self._neighbors.table.values() if not self._is_on_grid(n)])
 
-    def poll(self, flags: int) -> int:
+    def _asks(self, neighbor: "Neighbor") -> bool:
+        on_grid = self._is_on_grid(neighbor)
+        done = self._grid_at * _PROBES_PER_GRID_TIME if on_grid else self._probes
+        return self._neighbors.probes_for(neighbor, on_grid) > done
+
+    def is_imminent(self, busy_ms: int) -> bool:
+        # Whether other work that takes this long would make us miss our slot.
+        return 0 < self._exact_at_ms <= self._clock.now_ms + busy_ms
+
+    def _poll_grid(self) -> int:
+        # No pair leaves out a time and attends a later one, so a gap in the count is a loss.
+        schedule, now_ms, at, attended = self._schedule, self._clock.now_ms, self._grid_at, self._attended
+        if at >= len(PROBE_TIMES_MS) or not schedule.is_slotted:
+            return _NOT_DUE
+        grid_ms, slots = schedule.start_ms + PROBE_TIMES_MS[at], []
+        for neighbor in self._neighbors.table.values():
+            if attended.get(neighbor, 0) >= at and self._is_on_grid(neighbor):
+                if self._asked.get(neighbor, 0) > at or self._asks(neighbor):
+                    attended[neighbor] = at + 1
+                    slots.append(neighbor.slot() * SLOT_MS)
+                elif attended.get(neighbor, 0) > at and now_ms < grid_ms:
+                    attended[neighbor] = at
+        if not slots:
+            schedule.book(at)
+            self._grid_at = len(PROBE_TIMES_MS) if now_ms >= grid_ms else at
+            return _NOT_DUE
+        slots.append(schedule.beacon_ms)
+        schedule.book(at, grid_ms + min(slots) - _GRID_EARLY_MS, grid_ms + max(slots) + _GRID_LATE_MS)
+        at_ms = grid_ms + schedule.beacon_ms - self._packing_ms
+        if now_ms < at_ms:
+            self._exact_at_ms = at_ms
+            return at_ms
+        self._send(may_ask=True)
+        self._grid_at += 1
+        return self._poll_grid()
+
+    def poll(self, flags: int, busy_ms: int) -> int:
         # Sends what is due, with these flags, and returns when to call again.
-        now_ms, schedule, own = self._clock.now_ms, self._schedule, self._own
-        regular_at_ms = schedule.start_ms + schedule.beacon_ms
-        own.flags = flags
+        schedule, own = self._schedule, self._own
+        regular_at_ms = schedule.start_ms + schedule.beacon_ms - self._packing_ms * schedule.is_slotted
+        if self.is_imminent(busy_ms):
+            self._clock.wait_until(self._exact_at_ms)
+        now_ms, own.flags, self._exact_at_ms = self._clock.now_ms, flags, _NOT_DUE
         if self._regular_is_due and now_ms >= regular_at_ms:
-            self._regular_is_due = False
-            own.period, own.sent_before, own.index = (own.period + 1) & BYTE_MASK, own.index, 0
-            self._send(may_ask=True)
-            if self._wants_probe():
-                self._plan_probe()
+            self._send_regular()
         elif _NOT_DUE < self._probe_at_ms <= now_ms:
             self._probe_at_ms = _NOT_DUE
             if self._wants_probe():
-                self._send(may_ask=True)
+                self._send_off_grid(may_ask=True)
                 self._probes += 1
                 if self._wants_probe():
                     self._plan_probe()
         elif _NOT_DUE < self._answer_at_ms <= now_ms:
-            self._send(may_ask=False)  # Or two motes in doubt would go on for ever.
-        due_ms = regular_at_ms if self._regular_is_due else now_ms + schedule.period_ms
+            self._send_off_grid(may_ask=False)  # Or two motes in doubt would go on for ever.
+        due_ms = regular_at_ms if self._regular_is_due else self._poll_grid() or now_ms + schedule.period_ms
+        # Until we have the time, the next frame may bring it.
+        if self._regular_is_due and schedule.is_slotted and (schedule.is_on_time or not self._router.parent):
+            self._exact_at_ms = regular_at_ms
+        due_ms -= busy_ms * bool(self._exact_at_ms)
         return min(due_ms, self._probe_at_ms or due_ms, self._answer_at_ms or due_ms)
+
+    def _send_regular(self) -> None:
+        schedule, own = self._schedule, self._own
+        own.period = (own.period + 1) & BYTE_MASK
+        # Those who nap would take extra beacons off the grid for lost ones.
+        own.sent_before, own.index = own.index * (not (self._is_off_grid and schedule.is_slotted)), 0
+        self._regular_is_due = self._is_off_grid = False
+        schedule.hops = self._router.hops
+        self._send(may_ask=True)
+        schedule.hold_for(_LINGER_MS)
+        if self._wants_probe():
+            self._plan_probe()
+
+    def _send_off_grid(self, may_ask: bool) -> None:
+        self._is_off_grid = True
+        self._send(may_ask)
 
     def _send(self, may_ask: bool) -> None:
         self._answer_at_ms = _NOT_DUE
-        own, router = self._own, self._router
+        own, router, schedule = self._own, self._router, self._schedule
         if own.index >= _MAX_BEACONS:
             return
+        before_ms = self._clock.update()
         echoes = self.pack_echoes(may_ask)
         self._sent_at_ms = self._clock.update()
-        own.channel, own.position_ms = self._radio.channel, self._schedule.position_ms(self._sent_at_ms)
+        self._packing_ms = self._sent_at_ms - before_ms
+        own.channel, own.position_ms = self._radio.channel, schedule.position_ms(self._sent_at_ms)
         own.root_age, own.gateway_age = router.ages(self._sent_at_ms)
         own.pace_level, own.pace_periods = self._pace.level, self._pace.periods_left
-        own.cost, own.hops = router.advertised_cost(), router.hops
-        own.parent = short_address(router.parent) if router.parent else _NOBODY
+        own.cost, own.hops = router.advertised_cost(), schedule.hops if schedule.is_slotted else router.hops
+        own.parent, own.slot = short_address(router.parent) if router.parent else _NOBODY, schedule.slot
+        if schedule.is_slotted:
+            own.flags |= (
+                SLOTTED | OFF_GRID * self._is_off_grid | ON_TIME * (schedule.is_on_time or not own.cost)
+            )
         router.take_news()
         self._radio.send(BEACON, own.pack(echoes))
         own.index += 1
 
     def pack_echoes(self, may_ask: bool) -> bytes:
-        wanted = [(mac, n) for mac, n in self._neighbors.table.items() if n.is_child or n.is_linked()]
+        table, invited = self._neighbors.table, self._invited
+        wanted = [(mac, n) for mac, n in table.items() if n.is_child or n.is_linked() or mac in invited]
         if len(wanted) > MAX_ECHOES:
             first = self._first_echo = (self._first_echo + MAX_ECHOES) % len(wanted)
             wanted = (wanted[first:] + wanted[:first])[:MAX_ECHOES]
-        return b"".join([pack_echo(mac, self._echo_of(neighbor, may_ask)) for mac, neighbor in wanted])
+        return b"".join([pack_echo(mac, self._echo_of(mac, neighbor, may_ask)) for mac, neighbor in wanted])
 
-    def _echo_of(self, neighbor: "Neighbor", may_ask: bool) -> tuple:
+    def _echo_of(self, mac: bytes, neighbor: "Neighbor", may_ask: bool) -> tuple:
         flags, attack_frames = neighbor.attack()
         flags |= WATCHING * neighbor.is_watched() | URGENT * neighbor.is_in_doubt()
-        if may_ask and self._neighbors.probes_for(neighbor) > self._probes:
-            flags |= ASKING
+        flags |= INVITED * (mac in self._invited) | ASKING * (may_ask and self._asks(neighbor))
         return (
             flags,
             neighbor.expected,
@@ -170,11 +273,19 @@ class Beacons:
         head, schedule = self._heard, self._schedule
         if not head.unpack(body):
             return None
-        neighbor.note_beacon(head.flags, head.cost, head.hops, head.parent == self._address)
+        neighbor.note_beacon(
+            head.flags | head.slot << SLOT_SHIFT, head.cost, head.hops, head.parent == self._address
+        )
         neighbor.excuse(self.roaming_periods if head.flags & ROAMING else 0)
-        self._neighbors.count_beacon(neighbor, head.period, head.index, head.sent_before, schedule.surveying)
+        on_grid = self._is_on_grid(neighbor)
+        # Its extra beacons count only as far as we were sure to be listening.
+        extras = 0 if head.flags & OFF_GRID else self._attended.get(neighbor, 0)
+        if head.index <= extras or not schedule.has_napped:
+            heard_before = _MAX_BEACONS if self._heard_all else 1 + self._attended_before.get(neighbor, 0)
+            sent_before = min(head.sent_before, heard_before)
+            self._neighbors.count_beacon(neighbor, head.period, head.index, sent_before, schedule.surveying)
         self._pace.hear(head.pace_level, head.pace_periods)
-        if neighbor.is_child:
+        if neighbor.is_child and not on_grid:
             schedule.hold(WINDOW_MS)
         if head.flags & NEW_HERE and not self._hurry:
             self._hurry = True
@@ -184,5 +295,13 @@ class Beacons:
         if echo or not is_full(body):  # A full beacon may only have had no room for us.
             neighbor.note_echo(echo)
         if echo and neighbor.echoes(ASKING):
-            self._answer_probe(neighbor.echoes(URGENT))
+            self._answer_probe(neighbor)
+        elif head.flags & SLOTTED and not head.index and self._is_overlooked(neighbor):
+            self.answer_promptly()
         return head
+
+    def _is_overlooked(self, neighbor: "Neighbor") -> bool:
+        # A mote with a slot listens only for those whose time it knows.
+        if not neighbor.echo:
+            return neighbor is self._neighbors.table.get(self._router.parent or b"")
+        return not self._schedule.is_slotted and neighbor.echo[ECHO_QUIET] > 0

@@ -46,6 +46,11 @@ class Clock:
         self._machine.lightsleep(max(1, int(duration_ms * (1 + self._drift))))
         self.update(has_slept=True)
 
+    def wait_until(self, at_ms: int) -> None:
+        # To the millisecond, which a poll is not.
+        self._time.sleep_ms(max(0, at_ms - self.update()))
+        self.update()
+
     def correct_drift(self, share: float) -> None:
         self._drift = max(-_MAX_DRIFT, min(_MAX_DRIFT, self._drift + share))
 

@@ -66,11 +66,14 @@ def pack_report(report: dict, neighbors: list) -> bytes:
 
 def unpack_assignment(payload: bytes) -> dict:
     epoch, is_monitor = struct.unpack(">IB", payload[:_ASSIGNMENT_HEAD_BYTES])
-    places = range(_ASSIGNMENT_HEAD_BYTES, len(payload), _MAC_BYTES)
+    places = range(_ASSIGNMENT_HEAD_BYTES, len(payload) - 1, _MAC_BYTES)
     ids = [hexlify(payload[at : at + _MAC_BYTES]).decode() for at in places]
     parent, fallback = [None if mote_id == _NOBODY else mote_id for mote_id in ids[:2]]
     role = "monitor" if is_monitor else "leaf"
-    return {"epoch": epoch, "role": role, "links": ids[2:], "parent": parent, "fallback": fallback}
+    message = {"epoch": epoch, "role": role, "links": ids[2:], "parent": parent, "fallback": fallback}
+    if (len(payload) - _ASSIGNMENT_HEAD_BYTES) % _MAC_BYTES:
+        message["slot"] = payload[-1]
+    return message
 
 
 class Envelopes:

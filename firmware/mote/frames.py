@@ -8,6 +8,8 @@ HELLO = const(2)
 UP = const(3)
 DOWN = const(4)
 ACK = const(5)
+UP_BUNDLE = const(6)  # Several parcels, between motes that have slots.
+DOWN_BUNDLE = const(7)
 
 SHORT_ADDRESS_BYTES = const(3)
 # Costs of a route. An uplink without its broker still holds the schedule, but any real route wins.
@@ -15,10 +17,13 @@ OFFLINE_COST = const(2000)
 NO_ROUTE = const(0xFFFF)
 
 # Flags of a beacon.
-DOZING = const(1)  # A sleeping leaf: other leaves hear it only in a survey.
+DOZING = const(1)  # A leaf of the first firmware, which sleeps right after its beacon.
 NEW_HERE = const(2)  # Please send extra beacons.
 ROAMING = const(4)  # About to leave the channel for a while.
 CROWDED = const(8)  # Hears more motes than it can keep.
+SLOTTED = const(16)  # Beacons in its slot, and takes parcels and probes at set times only.
+ON_TIME = const(32)  # Has had an uplink's time in this round.
+OFF_GRID = const(64)  # Has sent an extra beacon in this round at another than the set times.
 
 # An echo tells one neighbour how its frames arrive. These are the places of its fields.
 ECHO_FLAGS = const(0)
@@ -37,6 +42,7 @@ FLOODED = const(4)
 WATCHING = const(8)
 ASKING = const(16)  # Please answer.
 URGENT = const(32)  # Please stay awake.
+INVITED = const(64)  # Parcels wait for you at my meeting.
 
 
 def short_address(mac: bytes) -> bytes:

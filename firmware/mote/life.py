@@ -5,7 +5,7 @@ from binascii import hexlify
 from micropython import const
 
 from .alerts import REJOINED
-from .frames import CROWDED, DOZING, HELLO, NEW_HERE, ROAMING, Frame, short_address
+from .frames import CROWDED, HELLO, NEW_HERE, ON_TIME, ROAMING, Frame, short_address
 from .schedule import WINDOW_MS
 from .search import LAST_CHANNEL
 
@@ -97,20 +97,14 @@ class Life:
         return self._is_adrift() and self._periods_lost >= 0
 
     def beacon_flags(self) -> int:
-        # DOZING and ROAMING tell neighbours not to blame the link for the silence that may follow.
+        # ROAMING tells neighbours not to blame the link for the silence that may follow.
         neighbors, wifi = self._neighbors, self._wifi
         may_leave = wifi and wifi.attempts_within(_ROAMING_NOTICE_PERIODS * self._schedule.period_ms)
-        flags = (
-            DOZING * neighbors.dozing | NEW_HERE * (self.state == LEARNING) | CROWDED * neighbors.is_crowded()
-        )
+        flags = NEW_HERE * (self.state == LEARNING) | CROWDED * neighbors.is_crowded()
         return flags | ROAMING if may_leave or (self.state == LOST and self._is_adrift()) else flags
 
-    def may_doze(self) -> bool:
-        table = self._neighbors.table
-        parent = table.get(self._router.parent or b"")
-        if self.state != IN_STEP or not parent or parent.flags & DOZING:
-            return False
-        return not any([n.is_child and n.quiet < _CHILD_QUIET_PERIODS for n in table.values()])
+    def has_children(self) -> bool:
+        return any([n.is_child and n.quiet < _CHILD_QUIET_PERIODS for n in self._neighbors.table.values()])
 
     def begin_period(self, sleeps: bool) -> None:
         wifi = self._wifi
@@ -205,7 +199,7 @@ class Life:
             self._radio.note_home(head.channel)
             self._search.stop()  # Which also tunes to it.
         start_ms = schedule.start_ms
-        has_leapt = schedule.follow(head.position_ms, at_ms)
+        has_leapt = schedule.follow(head.position_ms, at_ms, head.flags & ON_TIME > 0)
         is_new_channel = self._follow_channel()
         if was_searching or is_new_channel or not self._periods_learnt:
             self._on_found(mac, is_new_channel, has_leapt)

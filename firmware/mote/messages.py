@@ -4,6 +4,7 @@ import json
 from micropython import const
 
 _MAX_LINKS = const(64)
+_MAX_SLOT = const(140)
 _MAX_EPOCH = const(0x3FFFFFFF)
 _MAX_ID_CHARACTERS = const(32)
 _MAX_BRACKETS = const(16)  # Deep nesting would overflow the stack.
@@ -31,7 +32,7 @@ def _is_id(value: object) -> bool:
 class Assignment:
     def __init__(self, message: dict | None = None) -> None:
         # No message: what a mote holds before its first plan.
-        self.epoch = 0
+        self.epoch = self.slot = 0
         self.role = "leaf"
         self.links: list = []
         self.parent = self.fallback = None
@@ -48,7 +49,10 @@ class Assignment:
         for mote_id in links + [mote_id for mote_id in (self.parent, self.fallback) if mote_id is not None]:
             if not _is_id(mote_id):
                 raise ValueError("bad id")
-        self.epoch, self.role, self.links = epoch, role, links
+        slot = message.get("slot", 0)
+        if type(slot) is not int or not 0 <= slot <= _MAX_SLOT:
+            raise ValueError("bad slot")
+        self.epoch, self.role, self.links, self.slot = epoch, role, links, slot
 
     def is_leaf(self) -> bool:
         return self.epoch > 0 and self.role == "leaf"

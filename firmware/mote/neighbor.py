@@ -26,10 +26,12 @@ FLOOD_FRAMES = const(48)
 MAX_SAMPLES = const(128)
 HEARD_NOW = const(-1)  # In place of a count of quiet periods.
 BYTE_MASK = const(255)
+SLOT_SHIFT = const(8)
 
 _MEASURED_SAMPLES = const(5)
 _YOUNG_SAMPLES = const(24)
 _MAX_GAP = const(16)
+_STRANDED_PERIODS = const(8)
 _LEAST_RATIO = 0.05
 _LEAST_VARIANCE = 0.05
 _ATTACK_PERIODS = const(6)
@@ -58,7 +60,7 @@ class Neighbor:
         self.samples = self.rssi = 0
         self.pdr = 0.0
         self.quiet = 0  # Whole periods without a frame, or HEARD_NOW.
-        self.flags = self.hops = 0
+        self.flags = self.hops = 0  # The flags of its beacon, and above them its slot.
         self.cost = NO_ROUTE
         self.echo: array | None = None  # What it last said about us.
         self._last_beacon = _NO_BEACON  # Its period and index, a byte each.
@@ -99,6 +101,9 @@ class Neighbor:
         if is_child != self.is_child:
             self.is_child = is_child
 
+    def slot(self) -> int:
+        return self.flags >> SLOT_SHIFT
+
     def note_signal(self, rssi: int) -> None:
         self.rssi = rssi
 
@@ -125,6 +130,11 @@ class Neighbor:
     def skip_gap(self) -> None:
         # The beacons that we miss before its next are not the link's fault.
         self._last_beacon = _NO_BEACON
+
+    def close_gap(self) -> None:
+        # We have stopped listening for it, so no later beacon will show those that we missed.
+        if self.quiet > 0 and self._last_beacon != _NO_BEACON:
+            self._sample(min(self.quiet, _MAX_GAP), False)
 
     def count_beacon(self, period: int, index: int, sent_before: int, surveying: bool) -> None:
         # `sent_before` is its count of beacons in the period before, or 0 if we slept through some.
@@ -164,6 +174,10 @@ class Neighbor:
 
     def is_linked(self) -> bool:
         return self.doubt != _UNWATCHED or self.echoes(WATCHING)
+
+    def is_stranded(self) -> bool:
+        # One that never takes up our route does not hear us.
+        return self.stranded >= _STRANDED_PERIODS
 
     def is_in_doubt(self) -> bool:
         return self.doubt == MANY_PROBES

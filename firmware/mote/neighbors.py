@@ -8,7 +8,6 @@ from .neighbor import BYTE_MASK, FEW_PROBES, HEARD_NOW, MANY_PROBES, MAX_SAMPLES
 _MAX_NEIGHBORS = const(32)
 _MANY_NEIGHBORS = const(20)
 _GONE_PERIODS = const(2)
-_STRANDED_PERIODS = const(8)
 _EXPIRY_PERIODS = const(8)
 _MAX_HALVINGS = const(16)
 # Delivery ratios.
@@ -28,10 +27,8 @@ class Neighbors:
         self.table: dict[bytes, Neighbor] = {}
         self.steady = 0  # Periods since we last missed frames through our own fault.
         self.isolated = 0  # Periods in which none of several good neighbours was heard.
-        self.dozing = False
         self.overdue = False  # This round's regular beacons are over.
         self._missed = False  # We have missed frames in this period through our own fault.
-        self._heard_out = False  # We listened for as long as anyone sent in the period before.
         self._least_silence = least_silence
         self._crowd = Crowd(own_mac)
         self._parent: bytes | None = None
@@ -87,13 +84,9 @@ class Neighbors:
     def count_beacon(
         self, neighbor: Neighbor, period: int, index: int, sent_before: int, surveying: bool
     ) -> None:
-        if not self._is_due(neighbor):
+        if self._missed:
             neighbor.skip_gap()
-        neighbor.count_beacon(period, index, sent_before * self._heard_out, surveying)
-
-    def _is_due(self, neighbor: Neighbor) -> bool:
-        # Two leaves sleep through each other's beacons. A child that has gone must still fade.
-        return not (self._missed or (self.dozing and neighbor.flags & DOZING and not neighbor.is_child))
+        neighbor.count_beacon(period, index, sent_before, surveying)
 
     def silence_limit(self, neighbor: Neighbor) -> int:
         ratio = min(neighbor.usual(), neighbor.usual_outbound(1))
@@ -104,21 +97,20 @@ class Neighbors:
         is_early = self.overdue and not self._missed and neighbor.pdr > _RELIABLE_RATIO
         return neighbor.quiet + is_early if neighbor.quiet > 0 else 0
 
-    def probes_for(self, neighbor: Neighbor) -> int:
+    def probes_for(self, neighbor: Neighbor, on_grid: bool) -> int:
         # How many extra beacons to trade with this neighbour in this period.
         wanted, quiet = max(0, neighbor.doubt), neighbor.quiet
         if quiet != HEARD_NOW and neighbor.is_linked():
-            if quiet:
-                periods_left = self.silence_limit(neighbor) - quiet
-                if periods_left <= _LAST_CHANCE_PERIODS:
-                    return MANY_PROBES * (periods_left >= 0)
-                if quiet > 1 or self.dozing:
-                    return wanted or FEW_PROBES
-                wanted = wanted or FEW_PROBES * (neighbor.pdr > _GOOD_RATIO)
-            elif self.dozing and neighbor.echo and neighbor.echo[ECHO_QUIET]:
-                return MANY_PROBES  # It missed us before, and we have just missed what may be its call.
-        # A slight doubt is not worth keeping a leaf awake, nor the time of many neighbours.
-        is_costly = neighbor.flags & DOZING or len(self.table) > _MANY_NEIGHBORS
+            if on_grid and neighbor.echo:
+                quiet = max(quiet, neighbor.echo[ECHO_QUIET] + 1)  # We may just have missed its call.
+            periods_left = self.silence_limit(neighbor) - quiet if quiet else BYTE_MASK
+            if periods_left <= _LAST_CHANCE_PERIODS:
+                return MANY_PROBES * (periods_left >= 0)
+            if quiet > 1 and not on_grid:
+                return wanted or FEW_PROBES
+            wanted = wanted or FEW_PROBES * (quiet > 0 and neighbor.pdr > _GOOD_RATIO)
+        # A slight doubt is not worth waking for, nor the time of many neighbours.
+        is_costly = on_grid or neighbor.flags & DOZING or len(self.table) > _MANY_NEIGHBORS
         return 0 if wanted < MANY_PROBES and is_costly else wanted
 
     def ratio(self, neighbor: Neighbor) -> float:
@@ -131,10 +123,7 @@ class Neighbors:
 
     def listing(self) -> list:
         # (ratio, address, signal strength) for a report, the best first.
-        # One that never takes up our route does not hear us, so there is no link.
-        listed = [
-            (mac, n) for mac, n in self.table.items() if n.is_measured() and n.stranded < _STRANDED_PERIODS
-        ]
+        listed = [(mac, n) for mac, n in self.table.items() if n.is_measured() and not n.is_stranded()]
         rows = [(self.ratio(neighbor), mac, neighbor.rssi) for mac, neighbor in listed]
         rows.sort(reverse=True)
         return [(ratio, mac, rssi) for ratio, mac, rssi in rows[:_MAX_NEIGHBORS] if ratio >= _LISTED_RATIO]
@@ -164,19 +153,18 @@ class Neighbors:
     def assume_isolated(self, periods: int) -> None:
         self.isolated = periods
 
-    def begin_period(self, dozing: bool) -> None:
-        self.dozing = dozing
-
     def mark_overdue(self) -> None:
         self.overdue = True
 
-    def end_period(self, heard_out: bool, parent: bytes | None, offers_route: bool) -> None:
+    def end_period(self, slept_through: list, parent: bytes | None, offers_route: bool) -> None:
         was_isolated = self.isolated > 1
         self._follow_isolation()
         is_isolated, recovered = self.isolated > 1, was_isolated and not self.isolated
         self.steady = 0 if self._missed or is_isolated else min(self.steady + 1, BYTE_MASK)
         for mac, neighbor in list(self.table.items()):
-            was_due, quiet = self._is_due(neighbor), neighbor.quiet
+            was_due, quiet = not (self._missed or mac in slept_through), neighbor.quiet
+            if not (was_due or self._missed or neighbor.is_linked()):
+                neighbor.close_gap()
             if recovered or is_isolated or not was_due:
                 neighbor.skip_gap()
             if recovered:
@@ -188,7 +176,6 @@ class Neighbors:
         for mac in self._crowd.end_period(self.table, self._worth):
             del self.table[mac]
         self._missed = self.overdue = False
-        self._heard_out = heard_out
 
     def _has_expired(self, neighbor: Neighbor) -> bool:
         return not neighbor.is_watched() and neighbor.quiet > self.silence_limit(neighbor) + _EXPIRY_PERIODS

@@ -9,9 +9,9 @@ from .beacon_codec import peek
 from .beacons import Beacons
 from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
-from .frames import BEACON, HELLO, Frame
+from .frames import BEACON, HELLO, INVITED, ON_TIME, Frame
 from .health import Health, patience_periods
-from .life import JOINING, SEARCHING, Life
+from .life import IN_STEP, JOINING, SEARCHING, Life
 from .messages import Assignment
 from .neighbors import Neighbors
 from .orders import Orders
@@ -20,7 +20,7 @@ from .pace import Pace
 from .relay import Relay
 from .reports import Reports, pack_awake
 from .router import Router
-from .schedule import LONGEST_WINDOW_MS, WINDOW_MS, Continuous
+from .schedule import BEACONS_END_MS, WINDOW_MS, Continuous
 from .search import Search
 
 TYPE_CHECKING = const(0)
@@ -32,13 +32,14 @@ if TYPE_CHECKING:
     from .boots import Boots
     from .connection import Connection
     from .mqtt import Mqtt
+    from .naps import Naps
     from .neighbor import Neighbor
     from .radio import Radio
     from .sensor import Sensor
     from .watch import Watcher
 
 _FRAMES_PER_STEP = const(8)
-_RADIO_START_MS = const(100)  # Until it has been measured.
+_MAX_FRAME_MS = const(60)
 
 
 def _schedule_for(settings: dict, clock: Clock) -> Continuous:
@@ -97,14 +98,20 @@ class Mote:
             clock, schedule, router, relay, envelopes, self.mqtt, alerts, reports, self.pace, interval_ms
         )
         self._in_period = False
-        self._post_at_ms = 0
-        self._radio_start_ms = _RADIO_START_MS
+        self._post_at_ms = self._handed_seq = 0
+        self._frame_ms = 0  # How long handling a frame may take.
+        self._naps = self._plan_naps() if self.sleeps else None
         board.free_constructors(
             (self, boots, radio, clock, neighbors, router, relay, envelopes, self._battery)
         )
         board.free_constructors((self.health, self.beacons, self.search, self.life, self.outbox))
         if connection:
             board.free_constructors((connection, connection.wifi, connection.mqtt))
+
+    def _plan_naps(self) -> "Naps":
+        from .naps import Naps
+
+        return Naps(self.radio, self.clock, self.schedule, self.neighbors)  # type: ignore[arg-type]
 
     def _connect(self, poller: "poll") -> "Connection":
         from .connection import Connection
@@ -141,15 +148,21 @@ class Mote:
         if not self._in_period and now_ms >= self._begins_at_ms():
             self._begin_period()
         due_ms = schedule.start_ms + schedule.end_ms if self._in_period else self._begins_at_ms()
+        naps = self._naps if self._in_period and schedule.is_slotted else None
         if not self.radio.on:
-            return min(due_ms, self.search.poll() if self.search.running else due_ms) - clock.now_ms
+            waiting = self.search if self.search.running else naps
+            return min(due_ms, waiting.poll() if waiting else due_ms) - clock.now_ms
         if self.sensor and not self.sleeps:
             due_ms = min(due_ms, self.sensor.poll(now_ms, self._slowdown()))
             clock.update()
         # After beacons the socket can be left alone: if it is ready, the next wait ends at once.
-        if not frames or now_ms >= self._post_at_ms or self.relay.up.queue or self.alerts.queue:
+        has_post = not frames or now_ms >= self._post_at_ms or self.relay.up.queue or self.alerts.queue
+        if has_post and not self.beacons.is_imminent(self._frame_ms):
             self._post()
-        return min(due_ms, self._post_at_ms, self._use_radio(due_ms)) - clock.update()
+        due_ms = min(due_ms, self._use_radio(due_ms), self._post_at_ms)
+        if naps and not self.radio.espnow.any():
+            due_ms = naps.poll(due_ms)
+        return due_ms - clock.update()
 
     def _post(self) -> None:
         # Everything between this mote and the gateway, short of the radio.
@@ -180,7 +193,7 @@ class Mote:
         if state == JOINING:
             return due_ms  # The radio is on other channels: a beacon now would count as lost.
         flags = self.life.beacon_flags()
-        is_late = schedule.phase_ms() >= WINDOW_MS // 2
+        is_late = schedule.phase_ms() >= BEACONS_END_MS
         if (is_late or not schedule.in_rounds) and self.router.take_news():
             self.beacons.answer_promptly()
         if schedule.in_rounds and self._in_period and is_late and not self.neighbors.overdue:
@@ -188,26 +201,36 @@ class Mote:
             if self.watcher:
                 self.watcher.on_overdue()
             self._post()
-        due_ms = self.beacons.poll(flags)
+        due_ms = self.beacons.poll(flags, self._frame_ms)
         if self._in_period:
+            self.relay.may_wait = self.relay.may_wait and self._may_hand_over_later()
             if self.sleeps:
                 due_ms = self.life.call_parent(due_ms)
             return min(due_ms, self.relay.poll(), schedule.start_ms + schedule.end_ms)
         return due_ms
 
     def _begins_at_ms(self) -> int:
-        return self.schedule.opens_at_ms() - (0 if self.radio.on else self._radio_start_ms)
+        return self._naps.wake_at_ms() if self._naps and not self.radio.on else self.schedule.opens_at_ms()
+
+    def _is_settled(self) -> bool:
+        return self.life.state == IN_STEP and self.router.reaches_gateway()
+
+    def _may_hand_over_later(self) -> bool:
+        return self.report_seq == self._handed_seq and not self.alerts.queue
 
     def _begin_period(self) -> None:
         self._in_period = True
-        if not self.radio.on:
-            before_ms = self.clock.update()
-            self.radio.start()
-            self._radio_start_ms = self.clock.update() - before_ms
-        dozing = self.sleeps and self.assignment.is_leaf() and self.life.may_doze()
-        self.schedule.begin(dozing)
-        self.neighbors.begin_period(dozing and not self.schedule.surveying)
-        self.beacons.begin_period(self.life.is_learning())
+        schedule, relay = self.schedule, self.relay
+        schedule.begin(self._is_settled())
+        if self._naps:
+            is_relay = not self.assignment.is_leaf() or self.life.has_children()
+            self._naps.begin_period(is_relay)
+            # A leaf's reading can wait a round, for its report.
+            relay.may_wait, self._handed_seq = (
+                not (is_relay or relay.may_wait or len(relay.up.queue) > 1),
+                self.report_seq,
+            )
+        self.beacons.begin_period(self.life.is_learning(), relay.invite())
         self.life.begin_period(self.sleeps)
 
     def _end_period(self) -> None:
@@ -221,19 +244,23 @@ class Mote:
         self.health.examine(
             self.clock.now_ms // schedule.period_ms, router.has_route(), is_thorough, self.relay.was_answered
         )
-        heard_out = not self.sleeps or schedule.end_ms >= LONGEST_WINDOW_MS
-        self.neighbors.end_period(heard_out, router.parent, router.reaches_gateway())
+        slept_through = self._naps.slept_through() if self._naps and schedule.is_slotted else []
+        self.neighbors.end_period(slept_through, router.parent, router.reaches_gateway())
         self.health.end_period()
         if self.watcher:
             self.watcher.end_period()
-        self.beacons.end_period()
+        self.beacons.end_period(self.sleeps)
         self.pace.end_period(router.reaches_gateway(), self.relay.is_congested())
         self.relay.end_period()
         router.end_period()
         self.life.end_period()
         self._boots.note_channel(self.radio.channel)
-        schedule.advance(self.sleeps and not self.life.will_search())
+        schedule.advance(
+            self.sleeps and not self.life.will_search(), self._naps.chance_rounds() if self._naps else 0
+        )
         self._post_at_ms = 0
+        if self._naps:
+            self._naps.plan(router.parent, self._is_settled())
         if may_sleep:
             if self.sensor:
                 self.sensor.poll(self.clock.now_ms + WINDOW_MS, self._slowdown())
@@ -241,11 +268,12 @@ class Mote:
         self.clock.update()
 
     def _drain_radio(self) -> int:
-        radio, count = self.radio, 0
-        while count < _FRAMES_PER_STEP:
+        radio, count, was_on_time = self.radio, 0, self.schedule.is_on_time
+        while count < _FRAMES_PER_STEP and not self.beacons.is_imminent(self._frame_ms):
             frame = radio.receive()
             if not frame:
                 break
+            before_ms = self.clock.update()
             if not count and radio.overflowed():
                 self.neighbors.miss_period()
             count += 1
@@ -254,12 +282,15 @@ class Mote:
                 neighbor = self.neighbors.sender_of(frame, self.clock.now_ms)
                 if neighbor:
                     self._on_frame(frame, neighbor)
+            self._frame_ms = min(_MAX_FRAME_MS, max(self._frame_ms - 1, self.clock.update() - before_ms))
+            if self.schedule.is_on_time != was_on_time:
+                break  # Our slot may be next.
         if radio.exhausted:
             self.neighbors.miss_period()
         return count
 
     def _is_worth_reading(self, beacon: Frame) -> bool:
-        flags, channel = peek(beacon.body)
+        flags, channel, _ = peek(beacon.body)
         if self.life.is_elsewhere(beacon.mac, channel):
             return False
         return self.search.running or self.neighbors.welcomes(beacon.mac, flags)
@@ -284,9 +315,14 @@ class Mote:
         if self.watcher:
             self.watcher.on_echo(frame.mac, neighbor)
         self.router.on_beacon(frame.mac, neighbor, head, at_ms)
-        self.schedule.compare(head.position_ms, at_ms)
+        if self._naps:
+            self._naps.on_beacon(frame.mac, head)
+        if neighbor.echoes(INVITED) and not head.index:
+            self.relay.note_invitation(frame.mac, head.hops)
         if frame.mac == self.router.parent:
             self.life.on_parent(frame.mac, head, at_ms)
+        elif self.router.parent:
+            self.schedule.compare(head.position_ms, at_ms, head.flags & ON_TIME > 0)
 
     def _on_message(self, name: bytes, payload: bytes | None) -> None:
         if name != b"down":
@@ -309,6 +345,7 @@ class Mote:
         if self.watcher:
             self.watcher.assign(assignment.links)
         self.router.assign(assignment)
+        self.schedule.assign(assignment.slot)
 
     def _describe(self) -> dict:
         millivolts, percent = self._battery.read()

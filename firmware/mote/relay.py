@@ -1,10 +1,11 @@
 # Carries envelopes hop by hop. A parcel is a count, that many short addresses, and a sealed envelope.
 # On the way up each relay adds its address; on the way down each removes the next one.
+# Motes with slots trade parcels at the parent's meeting, as many in a frame as fit: a bundle.
 import struct
 
 from micropython import const
 
-from .frames import ACK, DOWN, SHORT_ADDRESS_BYTES, UP, Frame, short_address
+from .frames import ACK, DOWN, DOWN_BUNDLE, SHORT_ADDRESS_BYTES, SLOTTED, UP, UP_BUNDLE, Frame, short_address
 from .router import MAX_HOPS
 from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 _MAX_QUEUED = const(16)  # Beyond these, parcels wait where they are.
 _ROOM_FOR_OWN = const(16)
-_MAX_PARCEL_BYTES = const(231)  # What a frame leaves.
+_MAX_PARCEL_BYTES = const(229)  # What a bundle leaves.
 _HOP_ID_BYTES = const(2)
 _HOP_ID_MASK = const(0xFFFF)
 _BOOT_MASK = const(0xFFF)
@@ -32,10 +33,13 @@ _FEW_NEIGHBORS = const(10)
 _WAIT_MS_PER_NEIGHBOR = const(16)
 _BUSY_MS = const(80)
 _TRIES = const(5)
+_MEETING_SPREAD_MS = const(20)
+_INVITED_WAITS = const(10)  # The parent may have other children to serve first.
+_SENDING_MS = const(8)  # For a last frame to leave.
 _MAX_SLOWDOWN = const(10)
 _LINGER_MS = const(250)
 _TAKEN_PERIODS = const(16)
-_DOWN_PERIODS = const(3)
+_DOWN_PERIODS = const(4)
 _SILENT_PARENT_PENALTY = const(10)
 _LOOP_PENALTY = const(40)
 _LOOP_PAUSE_MS = const(500)  # Or parcels would race round it until the routes mend.
@@ -49,11 +53,20 @@ _NOTE_BYTES = const(7)
 _PERIOD_MASK = const(255)
 
 
+def _unbundle(bundle: bytes) -> list:
+    # A byte that says whether more will follow, and each parcel after its length.
+    parcels, at = [], 1
+    while at + 1 < len(bundle) and bundle[at]:
+        parcels.append(bundle[at + 1 : at + 1 + bundle[at]])
+        at += 1 + bundle[at]
+    return parcels
+
+
 class Lane:
-    # One direction: a queue with one parcel in flight.
+    # One direction: a queue with one frame in flight.
     def __init__(self) -> None:
         self.queue: list = []
-        self.sent: bytes | None = None
+        self.sent: list = []
         self.target = b""
         self.tries = self.due_ms = 0
 
@@ -75,9 +88,14 @@ class Relay:
         self._passed_on = 0  # Parcels on their way up, in this period.
         self.was_answered: bool | None = None  # In this period; None if it has sent no parcel.
         self._last_taken: dict = {}  # By neighbour: the hop id, marked with its boot.
-        self._unreachable: set = (
-            set()
-        )  # Asleep or in a burst of loss: their parcels wait until they are heard.
+        # Asleep or in a burst of loss: their parcels wait until they are heard.
+        self._unreachable: set = set()
+        self.invited: list = []  # Those for whom parcels waited when this period began.
+        self._answer_ms = self._sent_at_ms = 0  # How long an acknowledgement may take; the last frame.
+        self._more_until_ms = self._spread_ms = (
+            0  # While a child has more to hand over; our turn in a meeting.
+        )
+        self.may_wait = False  # What is queued need not go up in this period.
 
     def _enqueue(self, lane: Lane, parcel: bytes) -> None:
         self._hop_id = (self._hop_id + 1) & _HOP_ID_MASK
@@ -97,9 +115,7 @@ class Relay:
             queue.pop(0)
             self._passed_on += 1
 
-    def _take_up(self, parcel: bytes) -> bool:
-        if len(self.up.queue) >= _MAX_QUEUED:
-            return False
+    def _take_up(self, parcel: bytes) -> None:
         own_address, path_end = short_address(self._radio.mac), 1 + SHORT_ADDRESS_BYTES * parcel[0]
         path = [parcel[at : at + SHORT_ADDRESS_BYTES] for at in range(1, path_end, SHORT_ADDRESS_BYTES)]
         is_own = parcel.startswith(self._radio.mac, path_end)
@@ -115,28 +131,37 @@ class Relay:
             self.dropped += 1
         else:
             self._enqueue(self.up, parcel)
-        return True
 
-    def _take_down(self, parcel: bytes) -> bool:
+    def _take_down(self, parcel: bytes) -> None:
         hops, rest = parcel[0], parcel[1 + SHORT_ADDRESS_BYTES :]
         if not hops:
             self._deliver(parcel[1:])
-            return True
-        if len(self.down.queue) >= _MAX_QUEUED:
-            return False
+            return
         for mac in self._neighbors.table:
             if parcel.startswith(short_address(mac), 1) and len(rest) < _MAX_PARCEL_BYTES:
                 self._enqueue(self.down, bytes((hops - 1,)) + rest + mac + bytes((self._period,)))
-                return True
+                return
         self.dropped += 1
+
+    def _take(self, is_up: bool, parcels: list) -> bool:
+        # All or none, so a queue can pass its limit by one frame.
+        is_full = len((self.up if is_up else self.down).queue) >= _MAX_QUEUED
+        if is_full and (is_up or any([parcel[0] for parcel in parcels])):
+            return False
+        for parcel in parcels:
+            (self._take_up if is_up else self._take_down)(parcel)
         return True
 
     def take_from_gateway(self, parcel: bytes) -> None:
-        if not self._take_down(parcel):
+        if not self._take(False, [parcel]):
             self.dropped += 1
 
     def note_heard(self, mac: bytes) -> None:
         self._unreachable.discard(mac)
+
+    def note_invitation(self, mac: bytes, hops: int) -> None:
+        at_ms = self._schedule.meeting_at_ms(hops)
+        self._schedule.book(mac, at_ms, at_ms + _INVITED_WAITS * self._wait_ms())
 
     def receive(self, frame: Frame) -> None:
         if len(frame.body) <= _HOP_ID_BYTES:
@@ -144,31 +169,44 @@ class Relay:
         hop_id, rest = int.from_bytes(frame.body[:_HOP_ID_BYTES], "big"), frame.body[_HOP_ID_BYTES:]
         if frame.kind == ACK:
             self._on_ack(frame.mac, hop_id, rest[0] > 0)
-        elif frame.kind in (UP, DOWN):
-            # Our last answer may have been lost: answer again, but take the parcel once.
-            mark = hop_id | (frame.boot & _BOOT_MASK) << 8 * _HOP_ID_BYTES
-            take = self._take_up if frame.kind == UP else self._take_down
-            is_taken = self._last_taken.get(frame.mac) == mark or take(rest)
+        elif frame.kind <= DOWN_BUNDLE:
+            # Our last answer may have been lost: answer again, but take the parcels once.
+            mark, is_bundle = hop_id | (frame.boot & _BOOT_MASK) << 8 * _HOP_ID_BYTES, frame.kind > ACK
+            is_up = frame.kind in (UP, UP_BUNDLE)
+            is_taken = self._last_taken.get(frame.mac) == mark or self._take(
+                is_up, _unbundle(rest) if is_bundle else [rest]
+            )
             if is_taken:
                 self._last_taken[frame.mac] = mark
             self._radio.send(ACK, struct.pack(">HB", hop_id, is_taken), frame.mac)
-            self._schedule.hold_for(_LINGER_MS)
+            self._schedule.hold_for(_SENDING_MS if is_bundle else _LINGER_MS)
+            if is_bundle:
+                # One that we refuse comes again, which is of use only while our own parent answers.
+                has_more = rest[0] if is_taken else self.up.tries < _TRIES
+                until_ms = min(self._clock.now_ms + _TRIES * self._wait_ms(), self._closes_at_ms()) * has_more
+                self._schedule.book(frame.mac, 0, until_ms)
+                self._more_until_ms = until_ms if is_up else self._more_until_ms
 
     def _on_ack(self, mac: bytes, hop_id: int, is_taken: bool) -> None:
         for lane in (self.up, self.down):
             if (
                 lane.sent
-                and int.from_bytes(lane.sent[:_HOP_ID_BYTES], "big") == hop_id
+                and int.from_bytes(lane.sent[-1][:_HOP_ID_BYTES], "big") == hop_id
                 and lane.target == mac
             ):
-                if is_taken and lane.sent in lane.queue:
-                    lane.queue.remove(lane.sent)
-                lane.sent, lane.tries = None, 0
+                if is_taken:
+                    lane.queue = [entry for entry in lane.queue if entry not in lane.sent]
+                    self._passed_on += len(lane.sent) * (lane is self.up)
+                took_ms = self._clock.now_ms - self._sent_at_ms
+                self._answer_ms = (
+                    max(took_ms, self._answer_ms - 1) if lane.tries == 1 else self._answer_ms + 1
+                )
+                lane.sent, lane.tries = [], 0
                 lane.due_ms = 0 if is_taken else self._clock.now_ms + _BUSY_MS
-                self._passed_on += is_taken and lane is self.up
                 self.was_answered = True
                 self._router.forgive(mac)
-                self._schedule.hold_for(_LINGER_MS if lane.queue else _RETRY_MS)
+                if not self._meets(mac):
+                    self._schedule.hold_for(_LINGER_MS if lane.queue else _RETRY_MS)
 
     def is_congested(self) -> bool:
         return len(self.up.queue) >= _BACKLOG_PARCELS and self._passed_on >= _BUSY_LINK_PARCELS
@@ -186,60 +224,109 @@ class Relay:
             self._last_taken = {}  # At worst a parcel then goes on twice, and its receiver drops one.
         self._unreachable = {mac for mac in table if self._schedule.in_rounds or mac in self._unreachable}
         if self._schedule.in_rounds:
-            self.up.sent = self.down.sent = None
-            self.up.tries = self.down.tries = 0
+            for lane in (self.up, self.down):
+                lane.sent, lane.tries = [], 0
+            self._spread_ms = self._clock.jitter_ms(_MEETING_SPREAD_MS)
+
+    def invite(self) -> list:
+        self.invited = list(
+            {entry[-_NOTE_BYTES:-1] for entry in self.down.queue if self._schedule.is_slotted}
+        )
+        return self.invited
+
+    def _meets(self, mac: bytes) -> bool:
+        neighbor = self._neighbors.table.get(mac)
+        return self._schedule.is_slotted and bool(neighbor and neighbor.flags & SLOTTED)
+
+    def _closes_at_ms(self) -> int:
+        return self._schedule.start_ms + LONGEST_WINDOW_MS
 
     def poll(self) -> int:
         # Sends what is due, and returns when to call again.
-        now_ms, schedule = self._clock.now_ms, self._schedule
-        idle_ms, phase_ms = now_ms + schedule.period_ms, schedule.phase_ms()
-        if not (self.up.queue or self.down.queue) or (schedule.in_rounds and phase_ms > LONGEST_WINDOW_MS):
-            return idle_ms
-        # A leaf sleeps soon after its beacon, so what waits for it cannot wait for the relay part.
-        due_ms = (phase_ms >= 0 and self._poll_down()) or idle_ms
-        if self.up.queue and self._router.parent and self._router.reaches_gateway():
-            if self.up.sent and phase_ms > schedule.end_ms - 2 * _RETRY_MS:
-                schedule.hold(WINDOW_MS)
-            opens_ms = max(schedule.start_ms + schedule.relay_ms, self._resume_at_ms)
-            due_ms = min(due_ms, opens_ms if now_ms < opens_ms else self._poll_up(phase_ms) or idle_ms)
+        schedule = self._schedule
+        due_ms = self._clock.now_ms + schedule.period_ms
+        is_open = not schedule.in_rounds or self._clock.now_ms < self._closes_at_ms()
+        for lane, poll in ((self.down, self._poll_down), (self.up, self._poll_up)):
+            at_ms = poll() if lane.queue and is_open else _IDLE
+            if schedule.is_slotted:
+                schedule.book(lane, 0 if lane.sent and at_ms else at_ms, at_ms + _SENDING_MS)
+            due_ms = min(due_ms, at_ms or due_ms)
         return due_ms
 
-    def _poll_up(self, phase_ms: int) -> int:
-        lane, router = self.up, self._router
-        if self._clock.now_ms >= lane.due_ms:
-            if lane.tries and not lane.tries % _TRIES:
-                if phase_ms > WINDOW_MS + _LINGER_MS and self._schedule.in_rounds:
-                    return _IDLE  # The parent is only asleep.
-                router.blame_parent(_SILENT_PARENT_PENALTY)
-            if not router.parent:
+    def _poll_up(self) -> int:
+        lane, router, schedule, now_ms = self.up, self._router, self._schedule, self._clock.now_ms
+        if not (router.parent and router.reaches_gateway()):
+            return _IDLE
+        opens_ms, is_meeting = schedule.start_ms + schedule.relay_ms, self._meets(router.parent)
+        if is_meeting:
+            opens_ms = schedule.meeting_at_ms(self._neighbors.table[router.parent].hops) + self._spread_ms
+            if self.may_wait or lane.tries > _TRIES:
                 return _IDLE
-            self.transmit(lane, UP, lane.queue[0], router.parent)
-            # A burst of loss takes its time, and calling into it would only drown the neighbours.
-            lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS
+        elif lane.sent:
+            schedule.hold(WINDOW_MS)
+        opens_ms = max(opens_ms, self._resume_at_ms, lane.due_ms)
+        if now_ms < opens_ms:
+            return opens_ms
+        if lane.tries and not lane.tries % _TRIES:
+            if not is_meeting and schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS:
+                return _IDLE  # The parent is only asleep.
+            router.blame_parent(_SILENT_PARENT_PENALTY)
+            if is_meeting or not router.parent:
+                lane.tries += is_meeting  # The meeting is over.
+                return _IDLE
+        self.transmit(lane, lane.queue, router.parent)
+        # A burst of loss takes its time, and calling into it would only drown the neighbours.
+        lane.due_ms += min(lane.tries // (_TRIES + is_meeting), _MAX_SLOWDOWN) * _RETRY_MS
         return lane.due_ms
 
     def _poll_down(self) -> int:
-        lane = self.down
+        lane, schedule, due_ms = self.down, self._schedule, _IDLE
         if self._clock.now_ms < lane.due_ms:
             return lane.due_ms
         if lane.tries >= _TRIES:
-            lane.tries = 0
+            lane.sent, lane.tries = [], 0
             self._unreachable.add(lane.target)
-        for entry in lane.queue:
-            next_hop = entry[-_NOTE_BYTES:-1]
-            if next_hop in self._neighbors.table and next_hop not in self._unreachable:
-                self.transmit(lane, DOWN, entry, next_hop)
-                return lane.due_ms
-        return _IDLE
+        for entry in lane.queue if schedule.phase_ms() >= 0 else ():
+            mac = entry[-_NOTE_BYTES:-1]
+            opens_ms = 0
+            if self._meets(mac):
+                if mac not in self.invited:
+                    continue
+                opens_ms = schedule.meeting_at_ms(schedule.hops) + _MEETING_SPREAD_MS
+            if mac in self._neighbors.table and mac not in self._unreachable:
+                if self._clock.now_ms >= opens_ms:
+                    self.transmit(lane, [e for e in lane.queue if e[-_NOTE_BYTES:-1] == mac], mac)
+                    return lane.due_ms
+                due_ms = opens_ms
+        return due_ms
 
-    def transmit(self, lane: Lane, kind: int, entry: bytes, mac: bytes) -> None:
-        lane.sent, lane.target = entry, mac
-        lane.tries += 1
-        if kind == UP and not self.was_answered:
-            self.was_answered = False
-        self._radio.send(kind, entry if kind == UP else entry[:-_NOTE_BYTES], mac)
+    def _wait_ms(self) -> int:
         crowd_ms = _WAIT_MS_PER_NEIGHBOR * max(0, len(self._neighbors.table) - _FEW_NEIGHBORS)
-        wait_ms = _RETRY_MS + crowd_ms + self._clock.jitter_ms(_RETRY_SPREAD_MS + crowd_ms)
-        lane.due_ms = self._clock.update() + wait_ms
-        if lane.tries < _TRIES:
+        return max(_RETRY_MS + crowd_ms, min(self._answer_ms, _LINGER_MS))
+
+    def transmit(self, lane: Lane, entries: list, mac: bytes) -> None:
+        # Sends the first of these, and in a bundle as many more as fit.
+        is_up, is_bundle = lane is self.up, self._meets(mac)
+        end = None if is_up else -_NOTE_BYTES
+        kind, body, count = UP if is_up else DOWN, entries[0][:end], 1
+        if is_bundle:
+            body, count = b"", 0
+            for entry in entries:
+                parcel = entry[_HOP_ID_BYTES:end]
+                if len(body) + len(parcel) > _MAX_PARCEL_BYTES:
+                    break
+                body, count = body + bytes((len(parcel),)) + parcel, count + 1
+            has_more = count < len(entries) or (is_up and self._clock.now_ms < self._more_until_ms)
+            kind = UP_BUNDLE if is_up else DOWN_BUNDLE
+            body = entries[count - 1][:_HOP_ID_BYTES] + bytes((has_more,)) + body
+        lane.sent, lane.target = entries[:count], mac
+        lane.tries += 1
+        if is_up and not self.was_answered:
+            self.was_answered = False
+        self._radio.send(kind, body, mac)
+        wait_ms = self._wait_ms()
+        wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + wait_ms - _RETRY_MS)
+        self._sent_at_ms = self._clock.update()
+        lane.due_ms = self._sent_at_ms + wait_ms
+        if lane.tries < _TRIES and not is_bundle:
             self._schedule.hold_for(wait_ms + _RETRY_SPREAD_MS)

@@ -5,8 +5,13 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from .clock import Clock
 
+# Phases and lengths in a battery site's round. docs/reference/radio.md draws it.
+BEACONS_END_MS = const(720)
 WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
+SLOT_MS = const(5)
+MEETING_STEP_MS = const(70)
+PROBE_TIMES_MS = (750, 3000, 3600, 4200)  # Each mote adds its slot.
 
 _PROBES_PER_PERIOD = const(10)
 
@@ -16,6 +21,8 @@ class Continuous:
     # What does nothing here matters in Rounds.
     in_rounds = False
     least_silence = 3
+    is_slotted = is_on_time = has_napped = False  # In this period.
+    slot = hops = 0  # As our regular beacon told them.
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         self._clock = clock
@@ -24,10 +31,14 @@ class Continuous:
         self.start_ms = self.guard_ms = self.beacon_ms = self.relay_ms = 0
         self.surveying = False
 
-    def begin(self, dozing: bool) -> None:
+    def assign(self, slot: int) -> None:
+        pass
+
+    def begin(self, is_settled: bool) -> None:
         self.beacon_ms = self._clock.jitter_ms(self.probe_gap_ms)
 
-    def advance(self, is_following: bool) -> None:
+    def advance(self, is_following: bool, chance_rounds: int) -> None:
+        # `chance_rounds`: how many in a row may pass without a beacon by mere chance.
         self.start_ms = self._clock.now_ms
 
     def opens_at_ms(self) -> int:
@@ -50,6 +61,14 @@ class Continuous:
         # Stay awake for our own reasons, to the end of the period at most.
         pass
 
+    def book(self, purpose: object, from_ms: int = 0, to_ms: int = 0) -> None:
+        # Have the radio on between these times, in place of what was booked for this purpose before.
+        pass
+
+    def meeting_at_ms(self, hops: int) -> int:
+        # When a mote with a slot, so many hops from an uplink, trades parcels with its children.
+        return 0
+
     def close_soon(self) -> None:
         # Takes back a long `stay_for`.
         pass
@@ -57,12 +76,12 @@ class Continuous:
     def position_ms(self, at_ms: int) -> int:
         return 0
 
-    def follow(self, position_ms: int, at_ms: int) -> bool:
+    def follow(self, position_ms: int, at_ms: int, is_on_time: bool = True) -> bool:
         # Takes the site's time as it was at `at_ms`. Returns whether that moved the schedule by a leap.
         return False
 
-    def compare(self, position_ms: int, at_ms: int) -> None:
-        # Notes how far a neighbour's time is from ours.
+    def compare(self, position_ms: int, at_ms: int, is_on_time: bool) -> None:
+        # Notes the time of a neighbour that is not our parent.
         pass
 
     def call_at_ms(self) -> int | None:

@@ -73,6 +73,7 @@ class Report(BaseModel):
     channel: Annotated[Annotated[int, Field(ge=1, le=255)] | None, _Lenient] = None
     uplink: Annotated[bool, _Lenient] = False
     relayed: Annotated[bool, _Lenient] = False
+    power: Annotated[Literal["always-on", "battery"] | None, _Lenient] = None
     sleeps: Annotated[bool, _Lenient] = False
     crowded: Annotated[bool, _Lenient] = False
     pace: Annotated[Annotated[int, Field(ge=0, le=15)], _Lenient] = 0
@@ -112,13 +113,17 @@ class MoteAlert(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """A mote's role, the links that it watches and, if it is relayed, its way to an uplink."""
+    """A mote's role, the links that it watches and, if it is relayed, its way to an uplink.
+
+    On a battery site, `slot` is when it sends its beacon.
+    """
 
     epoch: int
     role: Literal["monitor", "leaf"]
     links: frozenset[str]
     parent: str | None = None
     fallback: str | None = None
+    slot: int | None = None
 
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -145,10 +150,10 @@ def decode_status(payload: bytes) -> bool:
 
 def encode_assignment(assignment: Assignment) -> bytes:
     """The payload for a mote's `assignment` topic."""
-    route = {"parent": assignment.parent, "fallback": assignment.fallback}
+    optional = {"parent": assignment.parent, "fallback": assignment.fallback, "slot": assignment.slot}
     return _encode(
         {"epoch": assignment.epoch, "role": assignment.role, "links": sorted(assignment.links)}
-        | {key: mote_id for key, mote_id in route.items() if mote_id is not None}
+        | {key: value for key, value in optional.items() if value is not None}
     )
 
 

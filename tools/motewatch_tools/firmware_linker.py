@@ -21,7 +21,7 @@ from motewatch_tools.linking.names import shorten_names
 from motewatch_tools.linking.startup import FREE, add_freeing
 from motewatch_tools.linking.survey import Survey, top_names
 
-UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "watch", "sensor", "selftest")
+UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "naps", "watch", "sensor", "selftest")
 """The modules that are imported from outside or on demand. Each takes in what it is first to import."""
 
 INTERFACE = ("Board", "load", "mote", "release", "run", "tick")

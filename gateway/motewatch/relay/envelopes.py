@@ -125,7 +125,7 @@ def seal_plain(key: bytes, mote_id: str, kind: int, boot: int, seq: int, payload
 def pack_assignment(assignment: Mapping[str, Any]) -> bytes:
     ids = [assignment.get("parent"), assignment.get("fallback"), *assignment.get("links", ())]
     head = struct.pack(">IB", assignment["epoch"], assignment["role"] == "monitor")
-    return head + b"".join(map(_mac, ids))
+    return head + b"".join(map(_mac, ids)) + bytes([assignment["slot"]] if "slot" in assignment else [])
 
 
 def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:

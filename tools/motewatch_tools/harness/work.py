@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from motewatch_tools.harness.board.device import Device
 
 _ACK_FRAME = 5
+_BUNDLE_HEAD_BYTES = 3
 _EARLIER_NAMES = {"pack_echoes": "_echoes", "transmit": "_transmit"}
 
 
@@ -32,7 +33,15 @@ JSON_REPORT = Cost(19, 41, 54)
 END_PERIOD = Cost(2, 94, 200)
 TAKE_PARCEL = Cost(7, 7, 8)
 SEND_PARCEL = HEAR_ACK = Cost(2, 2, 2)
+FURTHER_PARCEL = Cost(3, 3, 3)  # of a bundle: to take it, and later to pack it
 ENVELOPE = Cost(6, 6, 6)  # to seal or open one, with AES in software
+
+
+def _parcels_in(bundle: bytes) -> int:
+    count, at = 0, _BUNDLE_HEAD_BYTES
+    while at < len(bundle):
+        count, at = count + 1, at + 1 + bundle[at]
+    return count
 
 
 def charge_work(logic: Any, device: Device) -> None:
@@ -54,7 +63,10 @@ def charge_work(logic: Any, device: Device) -> None:
         return (HEAR_BEACON, HEAR_PARENT) if table.get(logic.router.parent) is neighbor else (HEAR_BEACON,)
 
     def relaying(frame_or_kind: Any, *_: Any) -> tuple[Cost, ...]:
-        return (HEAR_ACK if getattr(frame_or_kind, "kind", frame_or_kind) == _ACK_FRAME else TAKE_PARCEL,)
+        kind = getattr(frame_or_kind, "kind", frame_or_kind)
+        if kind > _ACK_FRAME:
+            return (TAKE_PARCEL, *[FURTHER_PARCEL] * (_parcels_in(frame_or_kind.body) - 1))
+        return (HEAR_ACK if kind == _ACK_FRAME else TAKE_PARCEL,)
 
     def reporting() -> tuple[Cost, ...]:
         return (JSON_REPORT if logic.mqtt and logic.mqtt.connected else PACKED_REPORT,)

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from motewatch.core.actions import Publish
 from motewatch.core.context import Context
 from motewatch.core.deadlines import Deadlines
+from motewatch.core.planning.slots import Slots
 from motewatch.core.topology.liveness import Liveness
 from motewatch.core.topology.motes import Mote, Roster
 from motewatch.core.topology.network import Network, pair_of
@@ -38,6 +39,7 @@ class Posting:
     is_monitor: bool = False
     target: frozenset[str] = NO_LINKS
     route: tuple[str | None, str | None] = (None, None)
+    slot: int | None = None
     sent: list[Assignment] = field(default_factory=list)
     confirmed: frozenset[str] = NO_LINKS
     held: dict[str, float] = field(default_factory=dict)
@@ -65,6 +67,7 @@ class Rollout:
         self._network = network
         self._liveness = liveness
         self._relay = relay
+        self._slots = Slots(roster.motes, network, relay.channel.encrypts)
         self._on_release = on_release
         self._holders: set[str] = set()
         self._deadlines: Deadlines[str] = Deadlines()
@@ -77,7 +80,9 @@ class Rollout:
         for mote_id, record in saved["assignments"].items():
             sent = Assignment(**record["sent"] | {"links": frozenset(record["sent"]["links"])})
             target = frozenset(record["target"])
-            self.postings[mote_id] = Posting(record["monitor"], target, (sent.parent, sent.fallback), [sent])
+            self.postings[mote_id] = Posting(
+                record["monitor"], target, (sent.parent, sent.fallback), sent.slot, [sent]
+            )
             if sent.links != target:
                 self._holders.add(mote_id)
         owners = {pair_of(m, peer): m for m, p in self.postings.items() for peer in sorted(p.target)}
@@ -102,8 +107,8 @@ class Rollout:
             self._refresh(mote_id)
 
     def reroute(self, monitors: Collection[str]) -> None:
-        """Send the routes that have changed."""
-        for mote_id in sorted(self._take_routes(monitors)):
+        """Send the routes and slots that have changed."""
+        for mote_id in sorted(self._take_routes(monitors) | self._take_slots()):
             self._refresh(mote_id)
 
     def on_report(self, mote: Mote) -> None:
@@ -174,6 +179,16 @@ class Rollout:
                 changed.add(mote_id)
         return changed
 
+    def _take_slots(self) -> set[str]:
+        in_place = {mote_id: posting.slot for mote_id, posting in self.postings.items() if posting.slot}
+        slots = self._slots.review(in_place, self._context.now_s)
+        changed = {
+            mote_id for mote_id, posting in self.postings.items() if slots.get(mote_id) != posting.slot
+        }
+        for mote_id in changed:
+            self.postings[mote_id].slot = slots.get(mote_id)
+        return changed
+
     def _release_links_taken_by(self, mote_id: str, posting: Posting) -> None:
         for holder_id in sorted(posting.target & self._holders):
             held = self.postings[holder_id].held
@@ -200,6 +215,7 @@ class Rollout:
             "monitor" if posting.is_monitor or posting.held else "leaf",
             posting.target.union(posting.held),
             *posting.route,
+            posting.slot,
         )
         if wanted != last:
             posting.resends = 0

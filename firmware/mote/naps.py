@@ -1,0 +1,156 @@
+# When a sleeping mote's radio is on. With a slot, that is only for what the other parts have booked, and for
+# the beacons of the neighbours that matter to it. A mote that never sleeps never loads this.
+from micropython import const
+
+from .frames import NEW_HERE, NO_ROUTE, SLOTTED
+from .neighbor import HEARD_NOW
+from .schedule import BEACONS_END_MS, MEETING_STEP_MS, SLOT_MS, WINDOW_MS
+
+TYPE_CHECKING = const(0)
+if TYPE_CHECKING:
+    from .beacon_codec import Head
+    from .clock import Clock
+    from .neighbor import Neighbor
+    from .neighbors import Neighbors
+    from .radio import Radio
+    from .rounds import Rounds
+
+_FIRST_START_MS = const(100)  # What starting the radio takes, until it has been measured.
+_LEAST_NAP_MS = const(15)  # On top of that.
+_ARRIVAL_MS = const(8)  # From a slot until its beacon can be read.
+_SURVEY_EVERY_MS = const(3_600_000)
+_MOST_SURVEY_ROUNDS = const(30)
+_SURVEY_AFTER_MS = const(120)  # After our slot. A new neighbour with a later one finds us, and moves nearer.
+_CHILD_QUIET_PERIODS = const(3)
+_NEWCOMER_QUIET_PERIODS = const(2)
+_MAX_CHANCE_ROUNDS = const(4)
+_UNLIKELY = 0.01
+_PROVEN_RATIO = 0.6
+_GUARDS_WITHOUT_TIME = const(3)
+_LISTENING = "listening"
+_COLLECTING = "collecting"
+
+
+class Naps:
+    def __init__(self, radio: "Radio", clock: "Clock", schedule: "Rounds", neighbors: "Neighbors") -> None:
+        self._radio, self._clock, self._schedule, self._neighbors = radio, clock, schedule, neighbors
+        self._start_ms = _FIRST_START_MS
+        self._spans: dict = {}  # By neighbour with a slot: the first and last phase at which it may beacon.
+        self._awaited: dict = {}  # By neighbour: the last phase for its beacon of this round.
+        self._first_ms = self._last_ms = 0  # Phases between which we listen, whoever is heard.
+        self._opened_ms = self._closed_ms = 0  # Times of this round's first window.
+        self._resume_ms = self._rounds = 0
+        self._has_unslotted = self._is_relay = False
+
+    def wake_at_ms(self) -> int:
+        # When to start the radio for the next round.
+        return self._schedule.opens_at_ms() + self._first_ms - self._start_ms
+
+    def _wake(self) -> None:
+        if not self._radio.on:
+            before_ms = self._clock.update()
+            self._radio.start()
+            self._start_ms = self._clock.update() - before_ms
+
+    def _matters(self, neighbor: "Neighbor") -> bool:
+        if neighbor.is_linked() or (neighbor.is_child and neighbor.quiet < _CHILD_QUIET_PERIODS):
+            return True
+        if neighbor.flags & SLOTTED:
+            # It may become a link, so it is followed for as long as it is heard.
+            return not neighbor.quiet and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
+        is_newcomer = neighbor.flags & NEW_HERE or neighbor.cost == NO_ROUTE
+        return bool(is_newcomer) and neighbor.quiet <= _NEWCOMER_QUIET_PERIODS and not neighbor.is_stranded()
+
+    def chance_rounds(self) -> int:
+        # For how many rounds all the neighbours that give us the time may go unheard, by mere chance.
+        chance, rounds = 1.0, 0
+        for neighbor in self._neighbors.table.values():
+            if neighbor.is_measured() and neighbor.quiet <= _MAX_CHANCE_ROUNDS and not neighbor.is_child:
+                chance *= 1 - neighbor.usual()
+        while rounds < _MAX_CHANCE_ROUNDS and chance ** (rounds + 1) > _UNLIKELY:
+            rounds += 1
+        return rounds * self._schedule.is_slotted
+
+    def plan(self, parent: bytes | None, is_settled: bool) -> None:
+        # Whom to listen for in the next round.
+        neighbors, schedule = self._neighbors, self._schedule
+        table = neighbors.table
+        self._spans = spans = {mac: span for mac, span in self._spans.items() if mac in table}
+        first_ms = last_ms = schedule.slot * SLOT_MS
+        self._rounds += 1
+        if self._rounds >= min(_MOST_SURVEY_ROUNDS, _SURVEY_EVERY_MS // schedule.period_ms):
+            self._rounds, first_ms, last_ms = 0, 0, last_ms + _SURVEY_AFTER_MS
+        self._awaited, self._has_unslotted = {}, False
+        for mac, neighbor in table.items():
+            if mac == parent or self._matters(neighbor):
+                if not (neighbor.flags & SLOTTED and mac in spans):
+                    self._has_unslotted, first_ms = True, 0
+                elif neighbor.quiet >= neighbors.silence_limit(neighbor) - 1:
+                    first_ms, self._awaited[mac] = 0, BEACONS_END_MS  # It may have lost its slot.
+                else:
+                    first_ms, self._awaited[mac] = min(first_ms, spans[mac][0]), spans[mac][1]
+        self._first_ms, self._last_ms = first_ms * (is_settled and schedule.is_sure()), last_ms
+
+    def begin_period(self, is_relay: bool) -> None:
+        self._wake()
+        self._opened_ms, self._closed_ms, self._is_relay = self._clock.now_ms, 0, is_relay
+        if self._has_unslotted:
+            self._schedule.hold(WINDOW_MS)
+
+    def on_beacon(self, mac: bytes, head: "Head") -> None:
+        self._awaited.pop(mac, None)
+        if head.flags & SLOTTED and not head.index:
+            # It may be late, or announce a slot that it has yet to move to.
+            sent_ms, slot_ms = head.position_ms % self._schedule.period_ms, head.slot * SLOT_MS
+            self._spans[mac] = (min(sent_ms, slot_ms), min(max(sent_ms, slot_ms), BEACONS_END_MS))
+
+    def poll(self, due_ms: int = 0) -> int:
+        # In a round with a slot: stops and starts the radio, or ends the round. Returns when to call again.
+        schedule, now_ms = self._schedule, self._clock.now_ms
+        if not self._radio.on:
+            if now_ms < self._resume_ms:
+                return self._resume_ms
+            self._wake()
+            return self._clock.now_ms
+        self._book_listening()
+        if self._is_relay:
+            at_ms = schedule.meeting_at_ms(schedule.hops)
+            schedule.book(_COLLECTING, at_ms, at_ms + MEETING_STEP_MS)
+        until_ms, next_ms = schedule.start_ms + schedule.held_ms, 0
+        for from_ms, to_ms in schedule.bookings.values():
+            if from_ms <= now_ms + self._start_ms + _LEAST_NAP_MS + _ARRIVAL_MS:
+                until_ms = max(until_ms, to_ms)
+            else:
+                next_ms = min(next_ms or from_ms, from_ms)
+        if until_ms > now_ms:
+            return min(until_ms, due_ms)
+        self._radio.stop()
+        self._closed_ms, schedule.has_napped = self._closed_ms or now_ms, True
+        if not next_ms:
+            schedule.close()
+            return now_ms
+        self._resume_ms = next_ms - self._start_ms - _ARRIVAL_MS
+        return self._resume_ms
+
+    def _book_listening(self) -> None:
+        if not self._closed_ms:
+            schedule, last_ms = self._schedule, self._last_ms
+            if self._awaited:
+                # One that missed the time in this round is as far out as we were. Or we are, and are early.
+                guard_ms = schedule.guard_ms
+                late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.has_missed_time() else guard_ms // 2
+                last_ms = max(last_ms, max(self._awaited.values()) + _ARRIVAL_MS + late_ms)
+            schedule.book(_LISTENING, 0, schedule.start_ms + last_ms)
+
+    def slept_through(self) -> list:
+        # The neighbours whose regular beacon may have come while the radio was off.
+        start_ms, spans = self._schedule.start_ms, self._spans
+        opened_ms, closed_ms = self._opened_ms - start_ms, (self._closed_ms or self._clock.now_ms) - start_ms
+        missed = []
+        for mac, neighbor in self._neighbors.table.items():
+            is_known = neighbor.flags & SLOTTED and mac in spans
+            first_ms, last_ms = spans[mac] if is_known else (0, BEACONS_END_MS)
+            is_heard = is_known and neighbor.quiet == HEARD_NOW
+            if not (is_heard or (opened_ms <= first_ms and last_ms <= closed_ms)):
+                missed.append(mac)
+        return missed

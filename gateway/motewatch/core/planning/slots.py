@@ -1,0 +1,106 @@
+"""When in the round each mote of a battery site sends its beacon.
+
+Beacons run outwards from the uplinks as a wave, so that each mote has this round's time before its own turn,
+and its neighbours' turns lie close together. A slot in place is kept for as long as it serves.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from heapq import heappop, heappush
+
+import networkx as nx
+
+from motewatch.core.topology.motes import Mote
+from motewatch.core.topology.network import Network
+
+LAST_SLOT = 140
+"""A slot is 5 ms. Motes without a slot take a beacon that has not come after 720 ms for missed."""
+_HANDLING_SLOTS = 7
+"""From a beacon until its hearer can send one on that time."""
+_GOOD_QUALITY = 0.8
+_POOR_LINK_SLOTS = 12
+"""A mote waits this much longer for the time from a good link, rather than take it from a poor one."""
+_IDLE_SLOTS = 14
+"""A slot that is this much later than it need be is given up."""
+_HEARD_PER_SLOT = 10
+"""Where many are heard, slots lie further apart, or their beacons would fill the receive buffers."""
+_REVIEW_S = 1800
+
+
+class Slots:
+    """Decides who gets a slot. `is_current(mote_id)` is false for a mote of the first firmware."""
+
+    def __init__(
+        self, motes: Mapping[str, Mote], network: Network, is_current: Callable[[str], bool | None]
+    ) -> None:
+        self._motes = motes
+        self._network = network
+        self._is_current = is_current
+        self._reviewed: object = None
+
+    def review(self, in_place: Mapping[str, int], now_s: float) -> Mapping[str, int]:
+        """The slots from now on. They are worked out anew only if the site has changed, or now and then."""
+        graph = self._network.graph
+        motes = {m: self._motes[m] for m in graph if self._motes[m].report.power == "battery"}
+        if any(mote.state == "waiting" for mote in motes.values()):
+            return in_place
+        earlier = {mote_id for mote_id in motes if self._is_current(mote_id) is False}
+        uplinks = {m for m, mote in motes.items() if mote.report.uplink and not mote.report.relayed}
+        state = (self._network.version, earlier, uplinks, len(motes), now_s // _REVIEW_S)
+        if state == self._reviewed or (motes and not uplinks):
+            return in_place
+        self._reviewed = state
+        hearing = nx.Graph((m, peer) for m, mote in motes.items() for peer in mote.heard if peer in motes)
+        # The first firmware listens for beacons only where it sends its own.
+        able = {mote_id for mote_id in hearing.nodes - earlier if earlier.isdisjoint(hearing[mote_id])}
+        # A mote that is away keeps its slot, which its neighbours may still listen at.
+        away = {mote_id: slot for mote_id, slot in in_place.items() if mote_id not in graph}
+        return away | assign_slots(graph, hearing, uplinks, able, in_place)
+
+
+def assign_slots(
+    links: nx.Graph,
+    hearing: nx.Graph,
+    uplinks: Collection[str],
+    able: Collection[str],
+    in_place: Mapping[str, int],
+) -> dict[str, int]:
+    """A slot from 1 to `LAST_SLOT` for each mote of `able` that is connected to an uplink.
+
+    `links` has the planned links with their `quality`. `hearing` joins each mote to all that it hears.
+    """
+    slots = {mote: slot for mote, slot in in_place.items() if mote in able and mote in hearing}
+    placed: set[str] = set()
+    waiting = [(1, 1, mote) for mote in sorted(uplinks) if mote in hearing]
+    while waiting:
+        _, earliest, mote = heappop(waiting)
+        if mote in placed:
+            continue
+        placed.add(mote)
+        if mote in able:
+            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), hearing, slots, placed)
+        after = slots.get(mote, earliest) + _HANDLING_SLOTS
+        for peer in hearing[mote].keys() - placed:
+            quality = links[mote][peer].get("quality", 1.0) if links.has_edge(mote, peer) else None
+            delay = 2 * LAST_SLOT if quality is None else _POOR_LINK_SLOTS * (quality < _GOOD_QUALITY)
+            heappush(waiting, (after + delay, after, peer))
+    return {mote: slot for mote, slot in slots.items() if mote in placed}
+
+
+def _choose(
+    mote: str, earliest: int, hearing: nx.Graph, slots: Mapping[str, int], placed: Collection[str]
+) -> int:
+    distances = nx.single_source_shortest_path_length(hearing, mote, cutoff=3)
+    del distances[mote]
+    reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SLOT // 2
+
+    def taken_by(others: Collection[str], reach: int) -> set[int]:
+        return {slots[o] + step for o in others if o in slots for step in range(-reach, reach + 1)}
+
+    # Three hops, since a mote also disturbs some that hear it too faintly to say so.
+    taken = taken_by(distances, reach)
+    choices = [*range(earliest, LAST_SLOT + 1), *range(earliest - 1, 0, -1)]
+    best = next((slot for slot in choices if slot not in taken), earliest)
+    rivals = [other for other, hops in distances.items() if hops <= 2 and other in placed]
+    kept = slots.get(mote, 0)
+    is_serving = min(best, earliest) - _HANDLING_SLOTS // 2 <= kept <= max(best, earliest) + _IDLE_SLOTS
+    return kept if kept and is_serving and kept not in taken_by(rivals, 0) else best
