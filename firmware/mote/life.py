@@ -86,7 +86,11 @@ class Life:
         return self._periods_learnt >= _PERIODS_BEFORE_REPORT
 
     def is_learning(self) -> bool:
-        return self._router.has_route() and self._periods_learnt < _LEARNING_PERIODS
+        return self._can_measure() and self._periods_learnt < _LEARNING_PERIODS
+
+    def _can_measure(self) -> bool:
+        # Without the gateway's time, the schedules of a battery site drift apart.
+        return self._router.reaches_gateway() if self._schedule.in_rounds else self._router.has_route()
 
     def _is_adrift(self) -> bool:
         # Nothing tells it where the site is. An uplink that has lost its access point has only its own word.
@@ -117,8 +121,8 @@ class Life:
                 self._search.begin(self._periods_lost, sleeps, self._router.has_route())
         if self._guiding_periods:
             self._schedule.stay_for(self._schedule.period_ms)
-        if self._schedule.in_rounds and self._router.has_route() and not self._router.reaches_gateway():
-            self._neighbors.miss_period()  # Without the gateway's time, the uplinks' schedules drift apart.
+        if self._schedule.in_rounds and not self._can_measure():
+            self._neighbors.miss_period()
         self.review()
 
     def close_window(self) -> None:

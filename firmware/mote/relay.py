@@ -41,6 +41,7 @@ _LINGER_MS = const(250)
 _TAKEN_PERIODS = const(16)
 _DOWN_PERIODS = const(4)
 _SILENT_PARENT_PENALTY = const(10)
+_UNANSWERED_ROUND_PENALTY = const(24)
 _LOOP_PENALTY = const(40)
 _LOOP_PAUSE_MS = const(500)  # Or parcels would race round it until the routes mend.
 # A queue this long is congested if the link is busy, and not merely poor.
@@ -84,7 +85,7 @@ class Relay:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._neighbors, self._router, self._deliver = neighbors, router, deliver
         self.up, self.down = Lane(), Lane()
-        self.dropped = self._hop_id = self._period = self._resume_at_ms = 0
+        self.dropped = self._hop_id = self._period = self._resume_at_ms = self._unanswered_rounds = 0
         self._passed_on = 0  # Parcels on their way up, in this period.
         self.was_answered: bool | None = None  # In this period; None if it has sent no parcel.
         self._last_taken: dict = {}  # By neighbour: the hop id, marked with its boot.
@@ -213,6 +214,9 @@ class Relay:
 
     def end_period(self) -> None:
         table = self._neighbors.table
+        if self._schedule.in_rounds and self.was_answered is not None:
+            self._unanswered_rounds = 0 if self.was_answered else self._unanswered_rounds + 1
+            self._router.blame_parent(self._unanswered_rounds * _UNANSWERED_ROUND_PENALTY)
         self._passed_on, self.was_answered = 0, None
         self._period = (self._period + 1) & _PERIOD_MASK
         kept = [
@@ -260,7 +264,7 @@ class Relay:
         opens_ms, is_meeting = schedule.start_ms + schedule.relay_ms, self._meets(router.parent)
         if is_meeting:
             opens_ms = schedule.meeting_at_ms(self._neighbors.table[router.parent].hops) + self._spread_ms
-            if self.may_wait or lane.tries > _TRIES:
+            if self.may_wait:
                 return _IDLE
         elif lane.sent:
             schedule.hold(WINDOW_MS)
@@ -268,15 +272,14 @@ class Relay:
         if now_ms < opens_ms:
             return opens_ms
         if lane.tries and not lane.tries % _TRIES:
-            if not is_meeting and schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS:
-                return _IDLE  # The parent is only asleep.
+            if is_meeting or (schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS):
+                return _IDLE  # The parent is asleep by now.
             router.blame_parent(_SILENT_PARENT_PENALTY)
-            if is_meeting or not router.parent:
-                lane.tries += is_meeting  # The meeting is over.
-                return _IDLE
+        if not router.parent:
+            return _IDLE
         self.transmit(lane, lane.queue, router.parent)
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
-        lane.due_ms += min(lane.tries // (_TRIES + is_meeting), _MAX_SLOWDOWN) * _RETRY_MS
+        lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS * (not is_meeting)
         return lane.due_ms
 
     def _poll_down(self) -> int:
