@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# In the order of the folders, which begins with the longest files. xdist's own would end with them.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo check test test-arm64 lint install clean
 
@@ -9,10 +11,10 @@ demo: .venv/installed
 install: .venv/installed
 
 check: lint
-	$(BIN)/python -m pytest -n 2 --dist loadfile --quick -q $(ARGS)
+	$(PYTEST) --quick -q $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-arm64: | $(BIN)/pip
 	.ci/arm64 $(ARGS)

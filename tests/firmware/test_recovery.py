@@ -103,6 +103,24 @@ def test_a_jammed_radio_is_reset_once_and_named(power, name, fault, symptom):
     assert told == [f"{name} reset itself, and that cured its radio: it {symptom}"]
 
 
+def test_a_sender_that_stalls_while_it_has_no_link_is_reset_once_it_hears_a_neighbour_that_takes_no_notice():
+    site = formed({("a", "b"): 0.97, ("b", "c"): 0.97, ("a", "c"): 0.3}, uplinks=None)
+    site["b"].power_off()
+    site["a"].faults.sender_stalled = True
+    site.run(15 * site.period_s)
+    site["b"].power_on()
+    site.run(60 * site.period_s)
+    assert len(site["a"].resets) == 1
+    assert [alert.kind for alert in site.open_alerts()] == ["radio_reset"]
+
+
+def test_unanswered_parcels_bring_a_prompt_reset_although_the_last_echo_told_of_a_poor_link():
+    site = formed({("u", "a"): 0.97})
+    site["a"].faults.sender_stalled = True
+    site["a"].logic.neighbors.silence_limit = lambda neighbor: 24
+    site.run_until(lambda: site["a"].resets, timeout_s=11 * site.period_s)
+
+
 def test_a_mote_that_is_simply_alone_resets_ever_more_seldom_and_claims_no_cure():
     site = formed({("u", "a"): 0.97})
     site["a"].power_off()

@@ -78,7 +78,7 @@ class Diagnosis:
     def on_report(self, mote: Mote) -> None:
         """Notice a new channel, signals that have leapt, and a battery that is newly low or no longer."""
         if mote.just_changed_channel:
-            self._cut_off_from(mote, 2 * WARM_UP_INTERVALS * mote.interval_s)
+            self._cut_off_from(mote, self._rejoining_s(mote))
             self.touch_mote(mote.id)
         for peer_id in mote.appeared:
             if self._is_surprise(mote, peer_id):
@@ -272,7 +272,7 @@ class Diagnosis:
             if isolated:
                 self._rejoining.cancel(mote.id)
             elif mote.id not in self._rejoining:
-                self._rejoining.set(mote.id, self._context.now_s + 2 * WARM_UP_INTERVALS * mote.interval_s)
+                self._rejoining.set(mote.id, self._context.now_s + self._rejoining_s(mote))
             is_due = self._context.now_s >= self._cut_off[mote.id] and not self._moves.is_suspected(mote.id)
             return isolated and (deaf or is_due or ("mote_isolated", mote.id, "") in self._book)
         if not (deaf or (isolated and self._is_shown_isolated(mote))):
@@ -281,6 +281,9 @@ class Diagnosis:
         is_certain = deaf or all(link.state != "up" for link in links)
         self._cut_off_from(mote, 0 if is_certain else mote.interval_s / 2)
         return is_certain
+
+    def _rejoining_s(self, mote: Mote) -> float:
+        return 2 * WARM_UP_INTERVALS * self._roster.link_interval_s(mote)
 
     def _cut_off_from(self, mote: Mote, wait_s: float) -> None:
         self._cut_off[mote.id] = self._context.now_s + wait_s

@@ -51,6 +51,7 @@ class Findings:
         self, context: Context, roster: Roster, saved: Saved, on_change: Callable[[Finding], None]
     ) -> None:
         self._context = context
+        self._roster = roster
         self._motes = roster.motes
         self._on_change = on_change
         self._by_mote: dict[str, dict[tuple[str, ...], Finding]] = {}
@@ -139,7 +140,7 @@ class Findings:
         """End a finding that its mote will never clear, late enough for a new monitor to raise it again."""
         if finding.lapses_at is None:
             mote = self._motes.get(finding.mote)
-            life_s = LINGER_INTERVALS * (mote.interval_s if mote else DEFAULT_INTERVAL_S)
+            life_s = LINGER_INTERVALS * (self._roster.link_interval_s(mote) if mote else DEFAULT_INTERVAL_S)
             finding.lapses_at = self._context.wall_s + life_s
             self._lapses.set(finding.key, self._context.now_s + life_s)
             self._context.journal.mark("findings", finding.mote)

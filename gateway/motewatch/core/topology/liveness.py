@@ -33,6 +33,7 @@ class Liveness:
         self.later_outages = 0  # that began while motes of an earlier one were still silent
         self._context = context
         self._settings = context.settings.alerts
+        self._roster = roster
         self._motes = roster.motes
         self._on_change = on_change
         self._deadlines: Deadlines[str] = Deadlines()
@@ -64,10 +65,7 @@ class Liveness:
         Among sleeping motes it waits longer, since after a reset it reports only once it has heard them.
         """
         mote.may_restart_count = True
-        peers = (self._motes.get(peer_id) for peer_id in mote.heard)
-        learning_s = LEARNING_INTERVALS * max(
-            (p.interval_s for p in peers if p and p.report.sleeps), default=0
-        )
+        learning_s = LEARNING_INTERVALS * self._roster.sleepers_interval_s(mote)
         if mote.state == "online" and not mote.report.relayed and learning_s:
             self._expect(mote, mote.last_seen_s + learning_s - self._context.now_s)
         elif mote.state == "online" and mote.id in self._late:

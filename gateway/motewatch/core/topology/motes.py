@@ -108,9 +108,13 @@ class Roster:
         was_away = (
             report.relayed and INTERRUPTED_INTERVALS * mote.interval_s < now_s - mote.last_seen_s < math.inf
         )
-        is_back = (booted and not mote.just_booted) or mote.state == "offline" or was_away
+        is_back = (
+            (booted and (mote.counts_reports or not mote.just_booted)) or mote.state == "offline" or was_away
+        )
         if is_back:
-            mote.warm_from_s = now_s + WARM_UP_INTERVALS * report.interval_s
+            mote.warm_from_s = now_s + WARM_UP_INTERVALS * max(
+                report.interval_s, self.sleepers_interval_s(mote)
+            )
         mote.just_changed_channel = report.channel != mote.report.channel
         if is_back or mote.just_changed_channel or mote.settled_from_s == math.inf:
             mote.settled_from_s = now_s + SETTLING_INTERVALS * report.interval_s
@@ -129,6 +133,15 @@ class Roster:
             sample = Sample(mote.id, self._context.wall_s, report.battery_pct, report.battery_mv, mote.heard)
             self._context.journal.add_sample(sample)
             self._context.journal.mark("motes", mote.id)
+
+    def sleepers_interval_s(self, mote: Mote) -> float:
+        """The longest interval among a mote's sleeping neighbours, or 0."""
+        peers = (self.motes.get(peer_id) for peer_id in mote.heard)
+        return max((peer.interval_s for peer in peers if peer and peer.report.sleeps), default=0)
+
+    def link_interval_s(self, mote: Mote) -> float:
+        """The interval in which a mote learns about its links: among sleepers theirs, if that is longer."""
+        return max(mote.interval_s, self.sleepers_interval_s(mote))
 
     def label(self, mote_id: str) -> Label:
         """A mote's label, to be changed."""

@@ -129,3 +129,37 @@ def test_a_mote_that_found_the_others_again_is_only_in_the_history():
     site = VirtualSite.formed(links("a-b"))
     site.alert("a", "rejoined", detail="they were on channel 6")
     assert site.events == [] and "channel 6" in site.store.cleared_alerts()[0].text
+
+
+@pytest.mark.parametrize("monitor_restarts", [True, False])
+def test_silence_about_a_mote_that_was_away_counts_only_if_its_monitor_still_stands_by_it(monitor_restarts):
+    site = VirtualSite.formed(links("a-b"))
+    (monitor,) = site.monitors
+    peer = "b" if monitor == "a" else "a"
+    site.kill(peer)
+    site.alert(monitor, "silence", peer)
+    if monitor_restarts:
+        site.revive(monitor)
+    site.revive(peer)
+    assert [event[1] for event in site.run(400).events] == ([] if monitor_restarts else ["link_failing"])
+
+
+def test_an_uplink_among_sleepers_gets_their_time_to_find_its_links_after_a_restart():
+    site = VirtualSite.formed(links("u-v u-x v-x"))
+    site.clients["x"].interval_s, site.clients["x"].extras = 600, {"sleeps": True}
+    site.run(60).revive("u")
+    site.set_link("v", "u", 0, back=0.95)
+    site.run(600).set_link("v", "u", 0.95)
+    assert site.run(2000).events == []
+
+
+def test_a_mote_that_restarts_after_a_single_report_gets_time_to_find_its_links_again():
+    site = VirtualSite.formed(links("a-b b-c c-a"))
+    for client in site.clients.values():
+        client.acknowledges = False  # or each new assignment would bring a report
+    site.revive("a")
+    site.run(30).kill("a")
+    site.run(60).revive("a")
+    site.set_link("b", "a", 0, back=0.95)
+    site.run(80).set_link("b", "a", 0.95)
+    assert site.run(200).events == []
