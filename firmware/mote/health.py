@@ -36,11 +36,6 @@ _RELINK_PERIODS = const(32)  # Ample for the gateway to plan a link that works b
 _GOOD_RATIO = 0.75
 
 
-def patience_periods(futile_resets: int) -> int:
-    # Of a mote that hears nobody.
-    return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** min(futile_resets, _MAX_FUTILE_RESETS)
-
-
 def _misses_us(neighbor: "Neighbor") -> bool:
     # It shows that by not taking up our route, or in its echo, where no signal means that it never heard us.
     echo = neighbor.echo
@@ -68,19 +63,23 @@ class Health:
         self._well_periods = self._ailing_periods = 0
         self._unlinked_periods = 0  # From 1, once anybody has shown whether it hears us.
         self._ailment = _WELL
-        self._channel = radio.channel
         self.wants_reset = self._is_unheard = False
         if self._is_deaf:
             neighbors.assume_isolated(_DEAF_PERIODS)
+
+    def periods_lost(self) -> int:
+        # Before this boot. Resets that cured nothing tell that.
+        resets = self._boots.radio_resets
+        return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** (resets - 1) if resets else 0
+
+    def on_new_channel(self) -> None:
+        self._treated = _WELL  # It was the channel, then, and not the radio.
+        self._ailing_periods = -_PATIENCE_PERIODS  # The others have yet to follow.
 
     def examine(self, periods_up: int, has_route: bool, is_thorough: bool, was_answered: bool | None) -> None:
         # At the end of each period. `is_thorough`: we listened whenever neighbours may have sent.
         self._expects_company = self._expects_company or bool(self._neighbors.table)
         self._ailment = self._diagnose(was_answered)
-        if self._channel != self._radio.channel:
-            self._treated = _WELL  # It was the channel, then, and not the radio.
-            self._channel = self._radio.channel
-            self._ailing_periods = -_PATIENCE_PERIODS  # The others have yet to follow.
         if not self._ailment:
             self._on_well(periods_up, has_route)
             return

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .beacon_codec import Head
     from .beacons import Beacons
     from .clock import Clock
+    from .health import Health
     from .neighbor import Neighbor
     from .neighbors import Neighbors
     from .radio import Radio
@@ -58,12 +59,14 @@ class Life:
         wifi: "Wifi | None",
         alerts: "Alerts",
         log: "Callable",
-        periods_lost: int,
+        health: "Health",
     ) -> None:
         self._radio, self._clock, self._schedule, self._neighbors = radio, clock, schedule, neighbors
         self._router, self._beacons, self._search, self._wifi = router, beacons, search, wifi
-        self._alerts, self._log = alerts, log
-        self._periods_lost = periods_lost  # Since the first search; negative while it can still wait.
+        self._alerts, self._log, self._health = alerts, log, health
+        self._periods_lost = (
+            health.periods_lost()
+        )  # Since the first search; negative while it can still wait.
         self._periods_learnt = self._guiding_periods = 0
         self._channel = radio.channel
         self._was_on_wifi = self._has_news = False
@@ -185,6 +188,7 @@ class Life:
         if is_new:
             self._channel = self._radio.channel
             self._await_neighbors(False)
+            self._health.on_new_channel()
         return is_new
 
     def _await_neighbors(self, was_away: bool) -> None:

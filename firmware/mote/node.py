@@ -10,7 +10,7 @@ from .beacons import Beacons
 from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
 from .frames import BEACON, HELLO, INVITED, ON_TIME, Frame
-from .health import Health, patience_periods
+from .health import Health
 from .life import IN_STEP, JOINING, SEARCHING, Life
 from .messages import Assignment
 from .neighbors import Neighbors
@@ -77,8 +77,6 @@ class Mote:
         self.connection = connection = self._connect(poller) if has_wifi else None
         self.mqtt: Mqtt | None = connection.mqtt if connection else None
         wifi = connection.wifi if connection else None
-        # Resets that cured nothing tell how long it has been lost already.
-        periods_lost = patience_periods(boots.radio_resets - 1) if boots.radio_resets else 0
         self.life = Life(
             radio,
             clock,
@@ -90,7 +88,7 @@ class Mote:
             wifi,
             alerts,
             board.log,
-            periods_lost,
+            self.health,
         )
         self._battery = Battery(board, settings)
         reports, interval_ms = Reports(neighbors, self._describe), int(settings["report_s"] * 1000)

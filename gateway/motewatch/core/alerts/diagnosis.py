@@ -18,7 +18,7 @@ from motewatch.view import Severity
 BATTERY_HYSTERESIS_PCT = 5
 ABSENCE_REVIEW_S = 30
 NEW_LINK_PDR = 0.7
-_OWN_KINDS = ("deaf", "mote_alert", *EVENT_KINDS)
+_OWN_KINDS = ("deaf", "mote_alert", "readings_lost", *EVENT_KINDS)
 _MOVE_KINDS = (*HEALTH_KINDS, "rssi")
 _OTHER_LINK_KINDS = tuple(kind for kind in LINK_KINDS if kind not in HEALTH_KINDS)
 
