@@ -173,9 +173,9 @@ class Beacons:
             schedule.book(at)
             self._grid_at = len(PROBE_TIMES_MS) if now_ms >= grid_ms else at
             return _NOT_DUE
-        slots.append(schedule.beacon_ms)
+        slots.append(schedule.slot * SLOT_MS)
         schedule.book(at, grid_ms + min(slots) - _GRID_EARLY_MS, grid_ms + max(slots) + _GRID_LATE_MS)
-        at_ms = grid_ms + schedule.beacon_ms - self._packing_ms
+        at_ms = grid_ms + slots[-1] - self._packing_ms
         if now_ms < at_ms:
             self._exact_at_ms = at_ms
             return at_ms
