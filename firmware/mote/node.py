@@ -150,7 +150,7 @@ class Mote:
         if not self.radio.on:
             waiting = self.search if self.search.running else naps
             return min(due_ms, waiting.poll() if waiting else due_ms) - clock.now_ms
-        if self.sensor and not self.sleeps:
+        if self.sensor and (self.search.running or not self.sleeps):
             due_ms = min(due_ms, self.sensor.poll(now_ms, self._slowdown()))
             clock.update()
         # After beacons the socket can be left alone: if it is ready, the next wait ends at once.
@@ -158,8 +158,8 @@ class Mote:
         if has_post and not self.beacons.is_imminent(self._frame_ms):
             self._post()
         due_ms = min(due_ms, self._use_radio(due_ms), self._post_at_ms)
-        if naps and not self.radio.espnow.any():
-            due_ms = naps.poll(due_ms)
+        if naps:
+            due_ms = now_ms if frames else naps.poll(due_ms)  # More may have come while we worked.
         return due_ms - clock.update()
 
     def _post(self) -> None:
