@@ -10,6 +10,7 @@ WINDOW = 5
 SMOOTHING = 0.25
 MIN_STEP_PCT = 3
 STEP_SHARE = 0.1
+MOST_SPENDING_RATIO = 2
 
 
 def weight_of(charge_pct: float) -> float:
@@ -24,6 +25,11 @@ def sparing_factor(charge_pct: float, typical_pct: float) -> float:
     until its first empty battery.
     """
     return max(1.0, typical_pct / max(charge_pct, FLOOR_PCT)) ** SPARING_POWER
+
+
+def worth_pct(charge_pct: float, spends_ma: float, typical_ma: float) -> float:
+    """The charge on which a typical monitor would last as long as this mote on its own."""
+    return charge_pct * min(max(typical_ma / spends_ma, 1 / MOST_SPENDING_RATIO), MOST_SPENDING_RATIO)
 
 
 def is_a_step(planned_pct: float, charge_pct: float) -> bool:

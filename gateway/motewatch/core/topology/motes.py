@@ -7,7 +7,7 @@ from heapq import nsmallest
 from typing import Literal
 
 from motewatch.core.context import Context
-from motewatch.core.topology.battery import WINDOW, Battery
+from motewatch.core.topology.battery import STEP_SHARE, WINDOW, Battery
 from motewatch.core.topology.spending import Spending
 from motewatch.messages import BadMessageError, Report
 from motewatch.records import Record, Sample, Saved
@@ -36,6 +36,8 @@ class Mote:
     heard: Heard = field(default_factory=dict)
     battery: Battery = field(default_factory=Battery)
     spending: Spending = field(default_factory=Spending)
+    spending_as_monitor: Spending = field(default_factory=Spending)
+    planned_ma: float | None = None
     state: Literal["online", "waiting", "unreachable", "offline"] = "online"
     cover: str | None = None
     last_seen_s: float = -math.inf
@@ -59,6 +61,22 @@ class Mote:
     def current_ma(self) -> float | None:
         """Its mean current of late, modelled from its time awake."""
         return self.spending.current_ma(self.report)
+
+    @property
+    def monitor_ma(self) -> float | None:
+        """Its mean current in the time when it last was a monitor, relaying included."""
+        return self.spending_as_monitor.current_ma(self.report)
+
+    def follow_spending(self) -> bool:
+        """Move `planned_ma` in steps, and return whether it has moved.
+
+        A monitor spends more because it is one. Were it to look thrifty again as a leaf, it would be given
+        the role back at once. So what it spent as a monitor stands until it is one again.
+        """
+        before_ma, spends_ma = self.planned_ma, self.current_ma and max(self.current_ma, self.monitor_ma or 0)
+        if not before_ma or not spends_ma or abs(spends_ma - before_ma) > STEP_SHARE * before_ma:
+            self.planned_ma = spends_ma
+        return self.planned_ma != before_ma
 
 
 @dataclass(slots=True)
@@ -99,7 +117,7 @@ class Roster:
         self._context.journal.mark("motes", mote_id)
         return mote
 
-    def update(self, mote: Mote, report: Report) -> None:
+    def update(self, mote: Mote, report: Report, is_monitor: bool = False) -> None:
         """Take a mote's news about itself and its neighbours."""
         now_s = self._context.now_s
         booted = report.boot != mote.report.boot
@@ -124,6 +142,8 @@ class Roster:
         mote.appeared = sorted(heard.keys() - mote.heard.keys())
         mote.heard, mote.shifted = heard, [] if mote.just_changed_channel else _shifted(mote.heard, heard)
         mote.spending.add(mote.report, report, now_s - mote.last_seen_s)
+        if is_monitor and now_s >= mote.settled_from_s:  # Finding its links costs any mote dearly.
+            mote.spending_as_monitor.add(mote.report, report, now_s - mote.last_seen_s)
         report.neighbors = []
         mote.report = report
         mote.last_refused = None
@@ -206,6 +226,8 @@ class Roster:
             "report": mote.report.model_dump(exclude_defaults=True),
             "battery": [mote.battery.smoothed_pct, mote.battery.planned_pct],
             "spending": [round(sum_s, 2) for sum_s in astuple(mote.spending)],
+            "spending_as_monitor": [round(sum_s, 2) for sum_s in astuple(mote.spending_as_monitor)],
+            "planned_ma": mote.planned_ma,
             "offline": mote.state == "offline",
             "cover": mote.cover,
             "last_seen_at": mote.last_seen_s + self._context.wall_offset_s,
@@ -218,6 +240,8 @@ class Roster:
             Report.model_validate(record["report"]),
             battery=Battery(smoothed_pct, planned_pct, (smoothed_pct,) * WINDOW),
             spending=Spending(*record.get("spending", ())),
+            spending_as_monitor=Spending(*record.get("spending_as_monitor", ())),
+            planned_ma=record.get("planned_ma"),
             state="offline" if record["offline"] else "waiting",
             cover=record["cover"],
             last_seen_s=min(record["last_seen_at"] - self._context.wall_offset_s, self._context.now_s),

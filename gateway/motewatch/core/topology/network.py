@@ -10,7 +10,7 @@ from typing import Literal
 import networkx as nx
 
 from motewatch.core.context import Context
-from motewatch.core.topology.battery import MAINS_WEIGHT, is_a_step, sparing_factor, weight_of
+from motewatch.core.topology.battery import MAINS_WEIGHT, is_a_step, sparing_factor, weight_of, worth_pct
 from motewatch.core.topology.motes import Mote, Roster
 from motewatch.records import Record, Saved
 
@@ -87,6 +87,7 @@ class Network:
         self.discovered = 0
         self.weights_outdated = True
         self.typical_pct: float = saved["site"].get("plan", {}).get("typical_pct", 100)
+        self._typical_ma: float | None = None
         self._context = context
         self._motes = roster.motes
         self._on_change = on_change
@@ -160,6 +161,8 @@ class Network:
         ]
         if known and is_a_step(self.typical_pct, median(known)):
             self.typical_pct = median(known)
+        monitors_ma = [mote.planned_ma for mote in motes if mote.planned_ma and mote.monitor_ma]
+        self._typical_ma = median(monitors_ma) if monitors_ma else None
         for mote, attributes in zip(motes, self.graph.nodes.values(), strict=True):
             attributes["weight"] = self._weight(mote)
         return True
@@ -168,6 +171,10 @@ class Network:
         if mote.report.mains:
             return MAINS_WEIGHT
         charge_pct = self.typical_pct if mote.battery.planned_pct is None else mote.battery.planned_pct
+        if mote.planned_ma and self._typical_ma:
+            # One that has only been a leaf would spend at least what monitors do.
+            spends_ma = mote.planned_ma if mote.monitor_ma else max(mote.planned_ma, self._typical_ma)
+            charge_pct = worth_pct(charge_pct, spends_ma, self._typical_ma)
         factor = sparing_factor(charge_pct, self.typical_pct) if mote.report.sleeps else 1
         return round(factor * weight_of(charge_pct), 4)
 
