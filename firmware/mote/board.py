@@ -4,6 +4,7 @@ from micropython import const
 _COLLECT_AFTER_BYTES = const(8192)
 _CHIPS = ("", "S2", "S3", "C3", "C6")  # What follows "ESP32". A report names its chip by the place here.
 _C6 = const(4)
+_DRIVERS = "/drivers"
 
 
 class Board:
@@ -47,4 +48,6 @@ class Board:
         return "app.py" in names or "app.mpy" in names
 
     def import_app(self) -> object:
+        if _DRIVERS not in self.sys.path:
+            self.sys.path.insert(0, _DRIVERS)
         return __import__("app")

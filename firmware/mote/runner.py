@@ -7,9 +7,11 @@ from .boots import IN_APP, RUNNING, STOPPED, WITH_APP, Boots
 from .clock import AWAKE_AFTER_BOOT_MS
 from .radio import Radio, switch_off
 from .recovery import Recovery, retry_pause_ms
+from .updater import Updater, fall_back, has_just_gone_back
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from select import poll
 
     from machine import WDT
@@ -25,6 +27,7 @@ _AWAKE_ON_WEAK_SUPPLY_MS = const(1_000)
 _STARTING_MS = const(60_000)
 _FAREWELL_MS = const(10_000)
 _FAREWELL_STEP_MS = const(50)
+_RETRY_WORDS = "; next try"  # In what Wi-Fi and MQTT log of a failed attempt.
 
 
 def start_mote(board: "Board", loaded: dict, boots: Boots, poller: "poll") -> "Mote":
@@ -37,10 +40,26 @@ def start_mote(board: "Board", loaded: dict, boots: Boots, poller: "poll") -> "M
     return Mote(board, loaded, boots, radio, poller)
 
 
+def _overhear_retries(board: "Board", explain: "Callable") -> None:
+    log = board.log
+
+    def log_and_explain(text: str) -> None:
+        log(text)
+        if _RETRY_WORDS in text:
+            explain(text.split(_RETRY_WORDS)[0])
+
+    board.log = log_and_explain  # type: ignore
+
+
 class Runner:
-    def __init__(self, board: "Board") -> None:
-        self._board = board
+    def __init__(self, board: "Board", explain: "Callable | None" = None) -> None:
+        # On trial, the loader passes `explain`, which takes what may be the cause of a failure.
+        self._board, self._explain = board, explain or bool
+        if explain:
+            _overhear_retries(board, explain)
         self._boots = boots = Boots(board)
+        if has_just_gone_back(board):
+            self._start_afresh(boots.channel)
         self._recovery = recovery = Recovery(boots)
         self._watchdog: WDT | None = None
         self._stage = STOPPED
@@ -48,6 +67,8 @@ class Runner:
         self._pause_ms = recovery.pause_ms()
         self._awake_ms = _AWAKE_ON_WEAK_SUPPLY_MS if boots.browned_out else AWAKE_AFTER_BOOT_MS
         self.mote: Mote | None = None
+        if recovery.is_safe_mode() and recovery.crash():
+            fall_back(board, recovery.crash())
         if self._pause_ms:
             self._pause(recovery.crash() or "the supply dipped")
         else:
@@ -55,6 +76,7 @@ class Runner:
 
     def _pause(self, reason: str) -> None:
         self._board.log("safe mode for %d s: %s" % (self._pause_ms // 1000, reason))
+        self._explain(reason)
         self._enter(STOPPED)
 
     def _enter(self, stage: int, note: str = "") -> None:
@@ -82,6 +104,7 @@ class Runner:
         self._enter(RUNNING)
         self.mote = mote = start_mote(board, loaded, boots, self._poller)
         self._enter(RUNNING)  # Again, with this boot's number.
+        self._updater = Updater(board, loaded, mote)
         board.log("mote %s, boot %d" % (mote.id, boots.boot))
         if recovery.has_browned_out():
             mote.alerts.add(BROWNOUT)
@@ -100,10 +123,11 @@ class Runner:
         self._enter(IN_APP if is_running else WITH_APP)
 
     def _crash(self, error: Exception) -> None:
-        self.mote = None
+        self.mote = self._updater = None  # type: ignore
         self._board.gc.collect()
         self._board.log("crashed: %r" % error)
         self._board.log_exception(error)
+        self._explain(repr(error))
         self._enter(self._stage or RUNNING, repr(error))
         self._board.machine.reset()
 
@@ -140,6 +164,8 @@ class Runner:
             self._reset_after_flood(mote)
         elif mote.health.wants_reset:
             self._reset(mote.health.prepare_reset())
+        elif self._updater.is_due():
+            self._restart()
         elif mote.radio.on:
             self._poller.poll(wait_ms)
         else:
@@ -154,8 +180,19 @@ class Runner:
             self._reset("too many unknown senders", MAC_FLOOD if mote.alerts.queue else "")
         self._board.time.sleep_ms(_FAREWELL_STEP_MS)
 
+    def _start_afresh(self, channel: int) -> None:
+        # The failures that were counted are those of other code.
+        self._boots.forget()
+        self._boots.note_channel(channel)
+
+    def _restart(self) -> None:
+        self._start_afresh(0 if self._updater.forgets_channel else self._boots.channel)
+        self._updater.hand_over()
+        self._reset("the gateway asked for it")
+
     def _reset(self, reason: str, note: str = "") -> None:
         self._board.log(reason + ": resetting")
+        self._explain(reason)
         self._enter(STOPPED, note)
         self._board.machine.reset()
 
@@ -165,13 +202,3 @@ class Runner:
         self._enter(STOPPED)
         if self._watchdog:
             self._board.machine.WDT(timeout=STRETCHED_WATCHDOG_MS)
-
-
-def run(board: "Board") -> None:
-    runner = Runner(board)
-    try:
-        while runner.tick():
-            pass
-    except KeyboardInterrupt:
-        runner.release()
-        raise

@@ -1,12 +1,14 @@
 """A client of a running gateway's HTTP API."""
 
+import contextlib
 import http.client
 import json
 import urllib.error
 import urllib.request
+from collections.abc import Mapping
 from typing import Any
 
-from motewatch.errors import MotewatchError
+from motewatch.errors import InputError, MotewatchError
 from motewatch.settings.address import Address
 from motewatch.site import Site
 
@@ -14,7 +16,7 @@ TIMEOUT_S = 30
 
 
 class GatewayClient:
-    """Reads the JSON API of the gateway at `url`."""
+    """Uses the JSON API of the gateway at `url`."""
 
     def __init__(self, url: str, password: str | None = None) -> None:
         self.url = url.rstrip("/")
@@ -36,10 +38,22 @@ class GatewayClient:
 
     def get(self, path: str) -> Any:
         """The parsed answer to a GET."""
+        return self._ask("GET", path)
+
+    def change(self, method: str, path: str, body: Mapping[str, Any] | None = None) -> None:
+        """Ask for a change. Raises InputError with the gateway's reason if it refuses."""
+        self._ask(method, path, body)
+
+    def _ask(self, method: str, path: str, body: Mapping[str, Any] | None = None) -> Any:
         try:
-            with self._open(path) as response:
-                return json.load(response)
+            with self._open(method, path, body) as response:
+                return json.load(response) if method == "GET" else None
         except urllib.error.HTTPError as error:
+            if method != "GET" and error.code in (404, 422, 503):
+                with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                    raise (MotewatchError if error.code == 503 else InputError)(
+                        json.load(error)["detail"]
+                    ) from None
             hint = "; it wants the password in secrets/web.password" if error.code == 401 else ""
             raise MotewatchError(f"{self.url}{path} answered {error.code} {error.reason}{hint}") from None
         except (OSError, http.client.HTTPException) as error:
@@ -52,8 +66,11 @@ class GatewayClient:
         """The fields of `motewatch.handle.Health`."""
         return self.get("/api/health")
 
-    def _open(self, path: str) -> Any:
-        request = urllib.request.Request(self.url + path)
+    def _open(self, method: str, path: str, body: Mapping[str, Any] | None) -> Any:
+        request = urllib.request.Request(self.url + path, method=method)
+        if body is not None:
+            request.data = json.dumps(body).encode()
+            request.add_header("Content-Type", "application/json")
         if self._password:
             # The password goes to the gateway alone: not to a proxy, nor along a redirect.
             credentials = f"Bearer {self._password}".encode().decode("latin-1")

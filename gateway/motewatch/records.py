@@ -9,6 +9,7 @@ from motewatch.view import AlertView
 TABLES_BY_VERSION = {
     1: ("motes", "labels", "links", "assignments", "findings", "alerts", "mutes", "site"),
     2: ("outbox", "told", "digest", "important", "drains"),
+    3: ("updates",),
 }
 """The tables of records that each version of the database added."""
 TABLES = tuple(table for tables in TABLES_BY_VERSION.values() for table in tables)

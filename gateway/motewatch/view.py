@@ -9,6 +9,9 @@ Role = Literal["monitor", "leaf"]
 Severity = Literal["info", "warning", "critical"]
 MoteState = Literal["online", "asleep", "waiting", "unreachable", "offline", "never_seen"]
 BatteryBasis = Literal["awake", "fall", "both"]
+UpdateState = Literal[
+    "waiting", "sending", "ready", "restarting", "trial", "updated", "current", "stopped", "refused", "failed"
+]
 LinkState = Literal["up", "failing", "down", "weak", "one_way"]
 Value = bool | int | float | str | None
 
@@ -44,6 +47,21 @@ class FieldView:
     def present_value(self) -> Value:
         """None if it came from a backlog, which a system that dates values on arrival would misplace."""
         return self.value if self.at is not None and self.received_at - self.at < LATE_S else None
+
+
+@dataclass(frozen=True, slots=True)
+class UpdateView:
+    """A mote's update while it is `pending`, and afterwards its outcome.
+
+    `changes` are `firmware`, `app` and names of settings. `progress` is the share that has been sent.
+    """
+
+    state: UpdateState
+    pending: bool
+    changes: tuple[str, ...]
+    progress: float | None
+    detail: str
+    at: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +109,9 @@ class MoteView:
     radio_share: float | None = None
     awake_share: float | None = None
     readings: tuple[FieldView, ...] = ()
+    update: UpdateView | None = None
+    needs_flash: bool = False
+    restarting: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -77,8 +77,8 @@ def test_the_linked_firmware_does_just_what_its_source_does(tmp_path, power):
 
 
 def test_every_unit_imports_on_real_micropython(tmp_path):
-    (tmp_path / "mote").mkdir()
     for path, content in firmware_files().items():
+        (tmp_path / path).parent.mkdir(exist_ok=True)
         (tmp_path / path).write_bytes(content)
     for name in ("espnow", "network"):
         (tmp_path / f"{name}.py").touch()

@@ -42,7 +42,7 @@ def misled_motes(
         if not any(known.get(mote_id) in proofs for mote_id in stray.mote_ids):
             titles = _titles(registry, stray.mote_ids)
             sentences.append(f"Motes ({titles}) look for the broker at {stray.address}, but {stray.reason}.")
-    remedy = "Give the broker that address again, or correct [motes] in motewatch.toml and flash them again."
+    remedy = "Give the broker that address again; then correct [motes] and run `motewatch update --all`."
     return " ".join([*sentences, remedy]) if sentences else None
 
 

@@ -34,6 +34,12 @@ def carry_out(state: SiteState, command: Command) -> None:
             state.forget(mote_id)
         case commands.MarkImportant(a, b, important):
             _mark_important(state, a, b, important)
+        case commands.Update(release, mote_ids):
+            state.updates.start(release, mote_ids)
+        case commands.CancelUpdate():
+            state.updates.cancel()
+        case commands.Restart(mote_id):
+            state.updates.restart(mote_id)
         case _:
             assert_never(command)
 

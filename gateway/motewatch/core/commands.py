@@ -1,8 +1,10 @@
 """What a user can ask of a running site, through `Core.on_command`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from motewatch.errors import InputError
+from motewatch.updates.release import Release
 from motewatch.view import MAX_NAME_LENGTH as MAX_NAME_LENGTH
 
 
@@ -80,4 +82,37 @@ class MarkImportant:
     important: bool = True
 
 
-Command = Rename | Move | Acknowledge | Mute | Unmute | Dismiss | DismissLink | Forget | MarkImportant
+@dataclass(frozen=True)
+class Update:
+    """Bring these motes, or without any named the whole site, to a release."""
+
+    release: Release
+    motes: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class CancelUpdate:
+    """Stop all updates, apart from trials that have begun."""
+
+
+@dataclass(frozen=True)
+class Restart:
+    """Have a mote reset itself."""
+
+    mote: str
+
+
+Command = (
+    Rename
+    | Move
+    | Acknowledge
+    | Mute
+    | Unmute
+    | Dismiss
+    | DismissLink
+    | Forget
+    | MarkImportant
+    | Update
+    | CancelUpdate
+    | Restart
+)

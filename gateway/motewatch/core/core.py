@@ -33,7 +33,7 @@ class Core:
 
     `now_s` is monotonic time, and `wall_s` the Unix time at that moment. `saved` is what `Store.load`
     returned, and `saved_readings` what `ReadingStore.load` did. The broker counts as down
-    until `on_broker_up`.
+    until `on_broker_up`. `wifi_password` is the site's, for an update that is resumed.
     """
 
     def __init__(
@@ -47,13 +47,14 @@ class Core:
         round_s: float = 60,
         saved: Saved | None = None,
         saved_readings: Mapping[str, Record] | None = None,
+        wifi_password: str = "",
     ) -> None:
         self.settings = settings
         self.topics = Topics(prefix)
         self._context = Context(settings, self.topics, now_s, wall_s)
         self._relay = Relay(prefix, key_of, round_s)
         saved = {table: {} for table in TABLES} | (saved or {})
-        self._state = SiteState(self._context, self._relay, saved, saved_readings or {})
+        self._state = SiteState(self._context, self._relay, saved, saved_readings or {}, wifi_password)
         self._next_tick_s = now_s
         self._next_reroute_s = now_s + REROUTE_S
         self._handlers = {
@@ -255,6 +256,12 @@ class Core:
         """A mote's newest readings, which the store does not have yet."""
         return self._state.readings.unwritten(mote_id)
 
+    def take_broker_addresses(self) -> dict[str, tuple[str, int]]:
+        """Where motes have said that they look for the broker, since the last call."""
+        jobs = self._state.updates.jobs
+        addresses, jobs.broker_addresses = jobs.broker_addresses, {}
+        return addresses
+
     def plan_json(self) -> dict[str, Any]:
         """The plan in force as Plan JSON."""
         return snapshots.plan_json(self._state)
@@ -280,6 +287,7 @@ class Core:
         if context.broker_connected:
             state.liveness.tick()
             state.rollout.tick()
+            state.updates.tick()
             self._relay.tick(context.now_s)
         if context.now_s >= self._next_reroute_s:
             self._next_reroute_s = context.now_s + REROUTE_S
@@ -321,6 +329,8 @@ class Core:
             raise BadMessageError("malformed", "a mote has no link to itself")
         watched = self._state.rollout.watches(mote_id, alert.peer or "")
         self._state.diagnosis.on_alert(mote_id, alert, watched=watched)
+        if alert.kind == "app_error":
+            self._state.updates.trials.on_app_error(mote_id, alert.boot, alert.detail or "an exception")
         if alert.seq is not None:
             self._context.journal.acknowledge_when_stored(mote_id, alert.boot, alert.seq)
 

@@ -20,6 +20,7 @@ from motewatch.core.topology.gate import Gate
 from motewatch.core.topology.liveness import OUTAGE, Liveness
 from motewatch.core.topology.motes import Mote, Roster
 from motewatch.core.topology.network import Link, Network
+from motewatch.core.updating.updates import Updates
 from motewatch.messages import Report
 from motewatch.records import Record, Saved
 from motewatch.relay import Relay
@@ -34,7 +35,12 @@ class SiteState:
     """All that the gateway knows, and what a change in one part means for the others."""
 
     def __init__(
-        self, context: Context, relay: Relay, saved: Saved, saved_readings: Mapping[str, Record]
+        self,
+        context: Context,
+        relay: Relay,
+        saved: Saved,
+        saved_readings: Mapping[str, Record],
+        wifi_password: str,
     ) -> None:
         self.context = context
         self.relay = relay
@@ -56,6 +62,9 @@ class SiteState:
         )
         self.strangers = Strangers(context, roster, self.book)
         self.readings = Readings(context, relay, self.gate, saved_readings, self._on_readings_lost)
+        self.updates = Updates(
+            context, saved, roster, network.graph, liveness, relay.channel, self.book, wifi_password
+        )
         roles = self.rollout.restore(saved)
         if "plan" in saved["site"]:
             self.planning.restore(saved["site"]["plan"], roles)
@@ -69,6 +78,8 @@ class SiteState:
             self._touch_absence(mote)
         if (report.boot, report.seq or 0) < (before.boot, before.seq or 0):
             self.findings.forget_numbers(mote.id)
+        if report.boot != before.boot:
+            self.liveness.end_excuse(mote)
         self.roster.update(mote, report)
         self.liveness.heard(mote)
         if mote.battery.add(report.battery_pct) or report.mains != before.mains:
@@ -87,6 +98,7 @@ class SiteState:
         self.rollout.on_report(mote)
         self.findings.on_report(mote)
         self.diagnosis.on_report(mote)
+        self.updates.on_report(mote)
 
     def forget(self, mote_id: str) -> None:
         """Remove every trace of a mote."""
@@ -102,6 +114,7 @@ class SiteState:
         self.book.forget(mote_id)
         self.drains.forget(mote_id)
         self.readings.forget(mote_id)
+        self.updates.forget(mote_id)
         self.notifier.important.forget(mote_id)
         self.checks.expect([mote_id] if mote_id in self.roster.enrolled else [])
 
@@ -113,6 +126,7 @@ class SiteState:
             return
         self.book.move_dates(step_s)
         self.readings.follow_clock(step_s)
+        self.updates.follow_clock(step_s)
         for finding in self.findings:
             finding.raised_at += step_s
             if finding.lapses_at is not None:

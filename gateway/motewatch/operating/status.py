@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from motewatch.operating.updating import is_good, tally_text, update_text
 from motewatch.view import days_text
 
 MAX_ROWS = 40
@@ -34,6 +35,9 @@ def render_status(site: Json, health: Json, url: str, everything: bool = False) 
     yield from _listing(
         ["Mote", "Name", "State", "Role", "Links", "Battery", "Left (est.)", "Seen"], rows, limit
     )
+    if any(mote.get("firmware") or update_text(mote) for mote in motes):
+        motes.sort(key=lambda mote: not update_text(mote) or is_good(mote))
+        yield from _listing(["Mote", "Firmware", "Update"], list(map(_firmware_row, motes)), limit)
 
 
 def duration_text(seconds: float) -> str:
@@ -72,6 +76,8 @@ def _overview(site: Json, health: Json, url: str) -> Table:
     if summary["plan"] and summary["plan"]["advice"]:
         lines.append(("Advice", summary["plan"]["advice"]))
     lines += [("Advice", advice["text"]) for advice in site.get("advice", ())]
+    if tally := tally_text(site["motes"]):
+        lines.append(("Update", tally))
     if any(summary["dropped"].values()):
         lines.append(("Dropped", counts_text(summary["dropped"])))
     table = Table.grid(padding=(0, 2))
@@ -122,6 +128,12 @@ def _mote_row(mote: Json, now_at: float) -> list[Text]:
         "never" if mote["last_seen_at"] is None else f"{duration_text(now_at - mote['last_seen_at'])} ago",
     ]
     return [Text(cell, "" if mote["state"] in HEALTHY_STATES else "yellow") for cell in cells]
+
+
+def _firmware_row(mote: Json) -> list[Text]:
+    return [
+        Text(plain(cell)) for cell in (mote["name"] or mote["id"], mote["firmware"] or "", update_text(mote))
+    ]
 
 
 def _listing(headers: Sequence[str], rows: list[list[Text]], limit: int | None) -> Iterator[RenderableType]:

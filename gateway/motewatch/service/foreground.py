@@ -12,19 +12,20 @@ import sys
 from motewatch import __version__
 from motewatch.service.gateway import Gateway
 from motewatch.site import Site
+from motewatch.updates.supply import CodeSource
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_S = 5
 
 
-def run_until_signalled(site: Site) -> None:
+def run_until_signalled(site: Site, code_of: CodeSource | None = None) -> None:
     """Serve until SIGTERM or SIGINT, then save and stop. A second such signal ends the process at once."""
     signalled = _catch_signals()
     # While the loop computes, paho's thread waits this long after each of its many system calls.
     sys.setswitchinterval(0.001)
     log.info("motewatch %s on %s", __version__, site.directory)
-    with Gateway(site) as gateway:
+    with Gateway(site, code_of=code_of) as gateway:
         gc.freeze()  # Full collections would otherwise walk all imported modules, and delay repairs.
         if not site.enrolments() and not site.settings.broker.url:
             log.info("no mote is enrolled yet; add one with `motewatch flash` or `motewatch enrol`")

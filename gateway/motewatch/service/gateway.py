@@ -30,8 +30,10 @@ from motewatch.service.upkeep import Upkeep
 from motewatch.settings.address import Address, parse_host_port
 from motewatch.site import Registry, Site
 from motewatch.site.lock import post_notice, sole_gateway
+from motewatch.site.registry import editing_registry
 from motewatch.solver_process.host import SolverProcess
 from motewatch.store import ReadingStore, Store
+from motewatch.updates.supply import CodeSource, current_release, wifi_password_of
 from motewatch.web import WebServer, create_app
 from motewatch.web.demo_controls import DemoControls
 
@@ -50,15 +52,19 @@ class Gateway:
     """A site's gateway, on threads of its own. Use it with `with`, or call `start` and `stop`.
 
     Once started it has `handle`, `http_url`, and `broker_address` (as reached from this machine).
+    Without `code_of` it has no firmware to send, and updates no mote.
     """
 
     handle: LiveHandle
     http_url: str
     broker_address: Address
 
-    def __init__(self, site: Site, demo: DemoControls | None = None) -> None:
+    def __init__(
+        self, site: Site, demo: DemoControls | None = None, code_of: CodeSource | None = None
+    ) -> None:
         self.site = site
         self._demo = demo
+        self._release_of = partial(current_release, site, code_of)
         self._parts = contextlib.ExitStack()
         self._inbox = EventQueue(time.monotonic)
         self._embedded: EmbeddedBroker | None = None
@@ -124,7 +130,14 @@ class Gateway:
             outbox=LiveOutbox(self._core, self._loop, settings.notify.digest_at),
             home_assistant_broker=own_broker_of(site),
         )
-        app = create_app(self.handle, settings.web, self._demo, site.web_password, integrations=integrations)
+        app = create_app(
+            self.handle,
+            settings.web,
+            self._demo,
+            site.web_password,
+            integrations=integrations,
+            release_of=self._release_of,
+        )
         web = WebServer(app, settings.web)
         rivals = Rivals(self.handle, settings.prefix, time.monotonic)
         if settings.search.method != "off":
@@ -137,7 +150,14 @@ class Gateway:
         tell_where()
         chores = [tell_where, partial(self._inbox.put, self._loop.check_store)]
         self._run(Upkeep(UPKEEP_S, chores, {"second_gateway": rivals.problem}, self._set_problem))
-        self._run(Upkeep(ADDRESS_CHECK_S, [], {"broker_address": self._misled_motes}, self._set_problem))
+        self._run(
+            Upkeep(
+                ADDRESS_CHECK_S,
+                [self._note_addresses],
+                {"broker_address": self._misled_motes},
+                self._set_problem,
+            )
+        )
         log.info("the site's page is at %s", web.url)
 
     def _run(self, part: _Part) -> None:
@@ -170,6 +190,7 @@ class Gateway:
             round_s=settings.motes.round_s,
             saved=store.load(),
             saved_readings=readings.load(),
+            wifi_password=wifi_password_of(self.site),
         )
         self._link = MqttLink(
             connection, core.topics.gateway_status, core.subscriptions, self._on_message, self._on_link_change
@@ -196,6 +217,11 @@ class Gateway:
 
     def _on_refusal(self, username: str) -> None:
         self._inbox.offer(lambda now_s: self._core.on_login_refused(username, now_s), len(username))
+
+    def _note_addresses(self) -> None:
+        if addresses := self._loop.read(lambda _: self._core.take_broker_addresses()):
+            with editing_registry(self.site.registry_path) as registry:
+                registry.broker_addresses |= {m: at for m, at in addresses.items() if m in registry.motes}
 
     def _misled_motes(self) -> str | None:
         def states() -> dict[str, str]:

@@ -63,7 +63,7 @@ class BrokerSettings(_Section):
 
 
 class MoteSettings(_Section):
-    """What `motewatch flash` writes to every mote. Flash the motes again after a change."""
+    """What every mote is given. After a change, run `motewatch update --all`."""
 
     wifi_ssid: str | None = Field(None, min_length=1, max_length=32, description="The 2.4 GHz network.")
     wifi_password: SecretStr | None = Field(None, description="Its password.")
@@ -80,6 +80,7 @@ class MoteSettings(_Section):
     )
     round_s: float = Field(60, ge=10, le=3600, description="Seconds between rounds on battery.")
     channel: int = Field(1, ge=1, le=13, description="The channel that motes without Wi-Fi try first.")
+    app: Path | None = Field(None, description="The sensor code of all motes that have none of their own.")
 
 
 class Settings(CoreSettings):

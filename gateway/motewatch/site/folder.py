@@ -279,7 +279,7 @@ class Site:
         shared = {
             "v": 1,
             "prefix": self.settings.prefix,
-            **motes.model_dump(),
+            **motes.model_dump(exclude={"app"}),
             "wifi_password": motes.wifi_password.get_secret_value() if motes.wifi_password else "",
             "broker_port": motes.broker_port or 1883,
             "network_key": self._keys().network_key,

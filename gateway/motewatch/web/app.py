@@ -23,6 +23,7 @@ from motewatch.web.routes.page import add_page
 from motewatch.web.routes.reading import reading_routes
 from motewatch.web.routes.readings import readings_routes
 from motewatch.web.routes.session import session_routes
+from motewatch.web.routes.updates import ReleaseSource, update_routes
 
 _DESCRIPTION = (
     "Reads and changes one motewatch site. Where the gateway asks for a login, send the site's web password "
@@ -37,6 +38,7 @@ def create_app(
     password: str | None = None,
     *,
     integrations: Integrations | None = None,
+    release_of: ReleaseSource | None = None,
 ) -> FastAPI:
     """The web application of one gateway. Without `demo`, the routes that break things do not exist."""
     login = _login_for(settings, password)
@@ -56,6 +58,8 @@ def create_app(
     app.include_router(readings_routes(handle))
     app.include_router(change_routes(handle))
     app.include_router(monitoring_routes(handle, integrations))
+    if release_of is not None:
+        app.include_router(update_routes(handle, release_of))
     if login is not None:
         app.include_router(session_routes(login))
     if demo is not None:

@@ -38,12 +38,12 @@ class Bench(contextlib.ExitStack):
         self.callback(board.close)
         return board
 
-    def start_gateway(self):
+    def start_gateway(self, **options):
         from motewatch.service import Gateway
 
         login = self.site.add_subscriber("bench")
         self._port_holder.close()
-        self.gateway = self.enter_context(Gateway(self.site))
+        self.gateway = self.enter_context(Gateway(self.site, **options))
         client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, login.client_id)
         client.username_pw_set(login.username, login.password)
         client.on_connect = lambda *_: client.subscribe("motewatch/#", qos=1)

@@ -163,7 +163,6 @@ def board_source():
 
 def live_a_day(folder, firmware, heap_size):
     """Run `firmware` for a day. Returns the gateway, the exit code and what went to standard error."""
-    (folder / "mote").mkdir(exist_ok=True)
     files = {
         **firmware,
         "day_board.mpy": compile_module("day_board.py", board_source().encode(), line_numbers=False),
@@ -172,6 +171,7 @@ def live_a_day(folder, firmware, heap_size):
         "frames": b"".join(frames()),
     }
     for path, content in files.items():
+        (folder / path).parent.mkdir(exist_ok=True)
         (folder / path).write_bytes(content)
     command = [program("micropython"), "-X", f"heapsize={heap_size}", "-c", "import day_board"]
     gateway, pipe = Gateway(), subprocess.PIPE

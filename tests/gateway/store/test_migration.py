@@ -54,7 +54,7 @@ def test_it_opens_whole_and_the_first_write_upgrades_it(released, tmp_path):
         assert (store.load(), version_of(path)) == (records, 1)
         store.write(PARCEL)
     with closing(Store(path)) as store:
-        assert (store.set_aside, version_of(path)) == (None, 2)
+        assert (store.set_aside, version_of(path)) == (None, 3)
         assert store.load() == records | {"outbox": {"1": {"body": "x"}}}
         assert [point.battery_pct for point in store.battery_history("a")] == [80]
         assert [alert.text for alert in store.cleared_alerts()] == ["a crashed"]
@@ -70,4 +70,4 @@ def test_an_upgrade_that_runs_out_of_room_changes_nothing_and_is_tried_again(rel
         assert (store.load(), version_of(path)) == (released[1], 1)
         store._db.execute("PRAGMA max_page_count = 1000")
         store.write(PARCEL)
-        assert (store.set_aside, version_of(path)) == (None, 2)
+        assert (store.set_aside, version_of(path)) == (None, 3)

@@ -41,7 +41,9 @@ def settings_on(board):
 
 def holds_the_firmware(board):
     found = files_on(board)
-    return {path: found[path] for path in found if path.startswith(("mote/", "main.py"))} == firmware()
+    return {
+        path: found[path] for path in found if path.startswith(("mote/", "mote_loader/", "main.py"))
+    } == firmware()
 
 
 @functools.cache
@@ -103,7 +105,9 @@ def test_stale_modules_go_and_the_users_own_files_stay(bench, run):
     found = files_on(board)
     own["main.py.orig.orig"] = own.pop("main.py")
     assert {path: found[path] for path in own} == own
-    assert {path for path in found if path.startswith("mote/")} == set(firmware()) - {"main.py"}
+    assert {path for path in found if path.startswith("mote") and "/" in path} == set(firmware()) - {
+        "main.py"
+    }
 
 
 def test_a_micropython_with_other_bytecode_gets_source_in_place_of_mpy(bench, run, monkeypatch):
@@ -114,7 +118,7 @@ def test_a_micropython_with_other_bytecode_gets_source_in_place_of_mpy(bench, ru
     code, _, errors = run("flash", "--port", board.port, "--no-wifi")
 
     assert code == 0 and "gets the source" in errors
-    assert {Path(path).suffix for path in files_on(board) if path.startswith("mote/")} == {".py"}
+    assert {Path(path).suffix for path in files_on(board) if path.startswith("mote/")} == {".py", ""}
     board.last_broadcast = None
     wait_until(lambda: board.last_broadcast, "a beacon")
 

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from motewatch.errors import InputError
-from motewatch_tools.flashing import boards, payload
+from motewatch_tools.flashing import apps, boards
 from tests.support import ROOT
 
 MAC = "246f28000001"
@@ -115,7 +115,7 @@ def test_a_bundle_for_an_unseen_c6_warns_if_it_will_sleep(run, tmp_path):
 def test_an_app_reaches_the_board_as_plain_utf8(tmp_path, encoding):
     source = "def read():\r\n    return '21 \u00b0C'\r\n"
     (tmp_path / "app.py").write_bytes(source.encode(encoding))
-    assert payload.read_app(tmp_path / "app.py") == source.encode()
+    assert apps.read_app(tmp_path / "app.py") == source.encode()
 
 
 @pytest.mark.parametrize(
@@ -129,4 +129,4 @@ def test_an_app_reaches_the_board_as_plain_utf8(tmp_path, encoding):
 def test_an_app_that_a_board_cannot_load_is_refused(tmp_path, content, message):
     (tmp_path / "app.py").write_bytes(content)
     with pytest.raises(InputError, match=message):
-        payload.read_app(tmp_path / "app.py")
+        apps.read_app(tmp_path / "app.py")

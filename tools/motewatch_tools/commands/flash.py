@@ -39,7 +39,9 @@ def flash(
     txpower: Annotated[
         float | None, typer.Option(metavar="DBM", help="Send power, 2 to 20. Some C3 boards need 8.5.")
     ] = None,
-    app: Annotated[Path | None, typer.Option(metavar="FILE", help="Your sensor code.")] = None,
+    app: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your sensor code, in place of the site's.")
+    ] = None,
     remove_app: Annotated[bool, typer.Option("--remove-app", help="Remove the board's sensor code.")] = False,
     micropython: Annotated[
         Path | None, typer.Option(metavar="FILE", help="First erase the board and write this image.")
@@ -50,11 +52,14 @@ def flash(
     mote_id: Annotated[
         str | None, typer.Option("--id", metavar="MAC", help="With --bundle: the board that it is for.")
     ] = None,
+    keep: Annotated[
+        bool, typer.Option("--keep", help="Keep the mote's power supply, send power and Wi-Fi network.")
+    ] = False,
 ) -> None:
     """Enrol an ESP32 board and install the firmware and its settings. Safe to run again."""
     from motewatch.site import Site
+    from motewatch_tools.flashing.apps import given_app, site_app
     from motewatch_tools.flashing.job import Job
-    from motewatch_tools.flashing.payload import read_app
     from motewatch_tools.flashing.wifi import wifi_settings
 
     mistakes = {
@@ -64,21 +69,24 @@ def flash(
         and (micropython or remove_app),
         "--id goes with --bundle; a board that is plugged in tells its own id": mote_id and not bundle,
         "--txpower is from 2 to 20 dBm": txpower is not None and not 2 <= txpower <= 20,
+        "--keep takes the setup from the board; drop the options that state one": keep
+        and (mains or no_wifi or wifi_ssid or ask_password or txpower or divider or battery_pin is not None),
+        "--keep needs the board as it is; drop --bundle and --micropython": keep and (bundle or micropython),
     }
     for message, made in mistakes.items():
         if made:
             raise InputError(message)
     profile = boards.choose_profile(board, battery_pin, divider, mains)
-    app_source = read_app(app) if app else None
     opened = Site.open(site)
-    wifi = None if no_wifi else wifi_settings(opened, wifi_ssid, ask_password, say)
+    app_files = given_app(opened, app) if app else None if remove_app or keep else site_app(opened)
+    wifi = None if no_wifi or keep else wifi_settings(opened, wifi_ssid, ask_password, say)
     if wifi:
         _check_broker_address(opened)
-    job = Job(opened, profile, wifi, name, txpower, app_source, remove_app)
+    job = Job(opened, profile, wifi, name, txpower, app_files, remove_app)
     if bundle:
         _write_bundle(job, bundle, mote_id, port)
     else:
-        _flash_board(job, port, micropython)
+        _flash_board(job, port, micropython, keep)
 
 
 def _check_broker_address(site: "Site") -> None:
@@ -90,7 +98,7 @@ def _check_broker_address(site: "Site") -> None:
         say(f"Warning: a board cannot reach that; set broker_host under [motes] in {site.settings_path}.")
 
 
-def _flash_board(job: "Job", port: str | None, image_path: Path | None) -> None:
+def _flash_board(job: "Job", port: str | None, image_path: Path | None, keep: bool) -> None:
     from motewatch_tools.flashing import contact, image, ports
 
     board_port = ports.Port(port)
@@ -99,6 +107,7 @@ def _flash_board(job: "Job", port: str | None, image_path: Path | None) -> None:
         job.check(micropython.chip, micropython.release)
         image.write_image(micropython, contact.await_port(board_port, say))
     with contact.connect(board_port, say) as board:
+        job = job.as_before(board) if keep else job
         mote_id = job.flash(board, say)
     print(f"Flashed {job.describe(mote_id)}")
     say("`motewatch selftest` checks the board; `motewatch status` shows it once it reports.")

@@ -36,8 +36,9 @@ def gateway(
     opened = Site.open(site, _overrides(broker, http, capacity))
     log_to_stderr(opened.settings.log_level)
     from motewatch.service.foreground import run_until_signalled
+    from motewatch_tools.flashing.apps import installed_code
 
-    run_until_signalled(opened)
+    run_until_signalled(opened, installed_code)
 
 
 def _overrides(broker: str | None, http: str | None = None, capacity: int | None = None) -> dict[str, Any]:

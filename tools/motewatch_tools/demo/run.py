@@ -19,6 +19,7 @@ from motewatch_tools.demo.browser import page_opened
 from motewatch_tools.demo.controls import Controls
 from motewatch_tools.demo.held_plan import HeldPlan, describe_held, held_plan
 from motewatch_tools.demo.story import Story
+from motewatch_tools.flashing.apps import installed_code
 from motewatch_tools.harness import Hardware, LiveWorld
 from motewatch_tools.harness.terminal import StopRequest, Timeline, stop_on_signal
 from motewatch_tools.harness.topology import Topology
@@ -54,7 +55,7 @@ def run_demo(topology: Topology, options: Options) -> dict[str, Any] | None:
         site = Site.create(folder / "site", _site_settings(topology, options.capacity))
         world = parts.enter_context(LiveWorld(topology, site=site, seed=options.seed, hardware=_HARDWARE))
         controls = Controls(world, lambda text: timeline.tell("Fault", text, "yellow"))
-        gateway = parts.enter_context(Gateway(site, demo=controls))
+        gateway = parts.enter_context(Gateway(site, demo=controls, code_of=installed_code))
         world.use_broker(f"mqtt://{gateway.broker_address}")
         timeline.tell(
             "Start", f"broker, gateway and {len(world.motes)} simulated motes run; Ctrl-C stops them"

@@ -5,8 +5,15 @@ import shutil
 from pathlib import Path
 
 from motewatch.errors import InputError
-from motewatch_tools.flashing.payload import APP, MAIN, PACKAGE, SETTINGS, Files
+from motewatch.updates.package import APP, DRIVERS, OWN_APP, Files
+from motewatch_tools.flashing.payload import LOADER, MAIN, PACKAGE, SETTINGS, folders_of
 from motewatch_tools.flashing.repl import STRETCH_WATCHDOG
+
+_CONTENT = (PACKAGE, LOADER, SETTINGS, APP, OWN_APP, DRIVERS)
+# What an update has left would be swapped in over the new files.
+_END_UPDATE = (
+    "import os; 'update' in os.listdir() and [os.remove('update/' + n) for n in os.listdir('update')]"
+)
 
 
 def check_folder(folder: Path) -> None:
@@ -16,7 +23,7 @@ def check_folder(folder: Path) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder} is a file; --bundle takes a folder")
     names = {path.name for path in folder.iterdir()}
-    if names and not {SETTINGS} <= names <= {SETTINGS, MAIN, APP, PACKAGE}:
+    if names and not {SETTINGS} <= names <= {*_CONTENT, MAIN}:
         raise InputError(f"{folder} holds other files; give --bundle a new or empty folder")
 
 
@@ -24,8 +31,10 @@ def write_bundle(folder: Path, files: Files) -> None:
     """Write the files. Only the owner can read the settings, which hold the mote's keys."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        shutil.rmtree(folder / PACKAGE, ignore_errors=True)
-        (folder / PACKAGE).mkdir()
+        for name in (PACKAGE, LOADER, *[DRIVERS] * (APP in files)):
+            shutil.rmtree(folder / name, ignore_errors=True)
+        for name in folders_of(files):
+            (folder / name).mkdir()
         (folder / SETTINGS).unlink(missing_ok=True)
         (folder / SETTINGS).touch(mode=0o600)
         for path, content in files.items():
@@ -36,10 +45,11 @@ def write_bundle(folder: Path, files: Files) -> None:
 
 def install_commands(folder: Path) -> list[str]:
     """Shell commands that install the bundle in `folder`."""
-    sources = [PACKAGE, SETTINGS, APP] if (folder / APP).exists() else [PACKAGE, SETTINGS]
+    sources = [name for name in _CONTENT if (folder / name).exists()]
     return [
         f"cd {shlex.quote(str(folder))}",
         f'mpremote resume exec "{STRETCH_WATCHDOG}"',
+        f'mpremote exec "{_END_UPDATE}"',
         f"mpremote cp -r {' '.join(sources)} :",
         f"mpremote cp {MAIN} : + reset",
     ]

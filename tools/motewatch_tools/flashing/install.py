@@ -3,19 +3,29 @@
 import hashlib
 
 from motewatch.errors import MotewatchError
-from motewatch_tools.flashing.payload import APP, MAIN, PACKAGE, Files
+from motewatch.updates.package import APP, APP_PLACES, Files
+from motewatch_tools.flashing.payload import LOADER, MAIN, PACKAGE, SETTINGS, folders_of
 from motewatch_tools.flashing.repl import Repl, Say
 
 PARTIAL = "flash.part"
 SAVED_MAIN = "main.py.orig"
+_UPDATE_FOLDER = "update"
 
-_HELPERS = f"""
+_HELPERS = """
 import hashlib, os
-def listing(folder):
+def files_under(path):
     try:
-        return [entry[0] for entry in os.ilistdir(folder) if entry[1] == 0x8000]
+        if not os.stat(path)[0] & 0x4000:
+            return [path]
     except OSError:
         return []
+    return [found for name in os.listdir(path) for found in files_under(path + '/' + name)]
+def for_folders(step, folders):
+    for folder in folders:
+        try:
+            step(folder)
+        except OSError:
+            pass
 def digest(path):
     sha = hashlib.sha256()
     with open(path, 'rb') as file:
@@ -24,17 +34,13 @@ def digest(path):
             if not piece:
                 return sha.digest()
             sha.update(piece)
-def digests(wanted):
-    paths = [name for name in listing('/') if name in wanted]
-    paths += ['{PACKAGE}/' + name for name in listing('/{PACKAGE}')]
-    print({{path: digest(path) for path in paths}})
+def digests(places):
+    print({path: digest(path) for place in places for path in files_under(place)})
 def is_ours(path):
     with open(path, 'rb') as file:
         text = file.read(2048)
     return b'mote.' in text and b'Board()' in text
 os.chdir('/')
-if '{PACKAGE}' not in os.listdir('/'):
-    os.mkdir('{PACKAGE}')
 """
 
 
@@ -44,12 +50,18 @@ def install(repl: Repl, files: Files, say: Say, remove_app: bool = False) -> int
     main.py goes first and comes back last, so a board never starts a mix of two versions.
     """
     repl.run(_HELPERS)
-    found = _digests(repl, [*files, APP] if remove_app else list(files))
+    app_places = [place[1:] for place in APP_PLACES] if remove_app or APP in files else []
+    # What an update has left would be swapped in over the new files.
+    places = [MAIN, PACKAGE, LOADER, _UPDATE_FOLDER, *app_places, *{SETTINGS}.intersection(files)]
+    found: dict[str, bytes] = repl.ask(f"digests({places!r})")
     if found.pop(MAIN, None):
         _set_main_aside(repl, say)
-    # A module left as .py would be imported instead of its .mpy.
-    for path in found.keys() - files.keys():
-        repl.run(f"os.remove({path!r})")
+    # A module left as .py would be imported instead of its .mpy, and so would an empty folder.
+    stale = sorted(found.keys() - files.keys())
+    repl.run(f"[os.remove(path) for path in {stale!r}]")
+    repl.run(
+        f"for_folders(os.rmdir, {folders_of(stale)[::-1]!r}); for_folders(os.mkdir, {folders_of(files)!r})"
+    )
     changed = [path for path in files if path != MAIN and found.get(path) != _digest(files[path])]
     for number, path in enumerate([*changed, MAIN], start=1):
         say(f"Copying {path} ({number}/{len(changed) + 1})")
@@ -59,10 +71,6 @@ def install(repl: Repl, files: Files, say: Say, remove_app: bool = False) -> int
 
 def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
-
-
-def _digests(repl: Repl, paths: list[str]) -> dict[str, bytes]:
-    return dict(repl.ask(f"digests({[path for path in paths if '/' not in path]!r})"))
 
 
 def _set_main_aside(repl: Repl, say: Say) -> None:

@@ -1,25 +1,24 @@
 """The files that make a board a mote, as {path on the board: content}."""
 
-import codecs
+import hashlib
 import json
 import subprocess
 import tempfile
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import mpy_cross
 
-from motewatch.errors import InputError
+from motewatch import __version__
+from motewatch.updates.package import APP, VERSION_FILE, Files
 from motewatch_tools.firmware_files import firmware_dir
 from motewatch_tools.firmware_linker import link
 
-Files = dict[str, bytes]
-
 PACKAGE = "mote"
+LOADER = "mote_loader"
 MAIN = "main.py"
 SETTINGS = "motewatch.json"
-APP = "app.py"
-MAX_APP_BYTES = 16_384
 
 
 def compile_module(name: str, source: bytes, line_numbers: bool = True) -> bytes:
@@ -41,52 +40,44 @@ def compiled_version() -> int:
     return compile_module("empty.py", b"")[1]
 
 
-def firmware_files(compiled: bool = True) -> Files:
-    """The package, then main.py. Linked and compiled, it takes a quarter less of the board's heap."""
-    root = firmware_dir()
-    sources = {path.stem: path.read_text("utf-8") for path in sorted((root / PACKAGE).glob("*.py"))}
+def _sources(package: str) -> dict[str, str]:
+    return {path.stem: path.read_text("utf-8") for path in sorted((firmware_dir() / package).glob("*.py"))}
+
+
+def _package_files(package: str, sources: Mapping[str, str], compiled: bool) -> Files:
+    if not compiled:
+        return {f"{package}/{name}.py": text.encode() for name, text in sources.items()}
+    return {
+        f"{package}/{name}.mpy": compile_module(f"{package}/{name}.py", text.encode())
+        for name, text in sources.items()
+    }
+
+
+def updatable_files(compiled: bool = True) -> Files:
+    """The package, with its version. Linked and compiled, it takes a quarter less of the board's heap."""
+    sources = _sources(PACKAGE)
+    version = f"{__version__}+{hashlib.sha256(repr(sources).encode()).hexdigest()[:6]}"
     if compiled:
-        units = {"__init__": sources.pop("__init__")} | link(sources)
-        files = {
-            f"{PACKAGE}/{name}.mpy": compile_module(f"{PACKAGE}/{name}.py", text.encode(), line_numbers=False)
-            for name, text in units.items()
-        }
-    else:
-        files = {f"{PACKAGE}/{name}.py": text.encode() for name, text in sources.items()}
-    return {**files, MAIN: (root / MAIN).read_bytes()}
+        sources = {"__init__": sources.pop("__init__")} | link(sources)
+    return _package_files(PACKAGE, sources, compiled) | {VERSION_FILE: version.encode()}
 
 
-def mote_files(settings: dict[str, Any], app: bytes | None = None, compiled: bool = True) -> Files:
-    """All files of one mote."""
+def firmware_files(compiled: bool = True) -> Files:
+    """The package, the loader, then main.py."""
+    loader = _package_files(LOADER, _sources(LOADER), compiled)
+    return {**updatable_files(compiled), **loader, MAIN: (firmware_dir() / MAIN).read_bytes()}
+
+
+def folders_of(paths: Iterable[str]) -> list[str]:
+    """The folders that these files lie in, each before those inside it."""
+    return sorted({str(folder) for path in paths for folder in PurePosixPath(path).parents} - {"."})
+
+
+def mote_files(settings: dict[str, Any], app: Files | bytes | None = None, compiled: bool = True) -> Files:
+    """All files of one mote. `app` is the text of app.py, or all its files."""
     # MicroPython does not join the surrogate pairs of JSON escapes, so non-ASCII text goes as UTF-8.
-    files = {
+    return {
+        **({APP: app} if isinstance(app, bytes) else app or {}),
         SETTINGS: json.dumps(settings, indent=1, ensure_ascii=False).encode(),
         **firmware_files(compiled),
     }
-    return files if app is None else {APP: app, **files}
-
-
-def read_app(path: Path) -> bytes:
-    """The user's sensor code as UTF-8, checked by MicroPython's own compiler."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_APP_BYTES + 1)
-        if len(raw) > MAX_APP_BYTES:
-            raise InputError(
-                f"{path} is over {MAX_APP_BYTES} bytes, too much to compile on a board; "
-                "move its drivers to /lib as .mpy files"
-            )
-        source = _decode_source(raw).encode()
-        compile_module(str(path), source)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from None
-    except SyntaxError as error:
-        raise InputError(f"MicroPython cannot compile {error}") from None
-    return source
-
-
-def _decode_source(raw: bytes) -> str:
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    return raw.decode(encoding)

@@ -17,7 +17,7 @@ from motewatch_tools.harness.board.device import (
     PowerLoss,
     Reset,
 )
-from motewatch_tools.harness.loader import firmware
+from motewatch_tools.harness.loader import boot, firmware
 from motewatch_tools.harness.work import charge_work
 
 SETTINGS_PATH = "/motewatch.json"
@@ -48,6 +48,7 @@ class SimulatedMote:
         self.resets: list[int] = []
         self.emptied_at_s: float | None = None
         self._firmware = firmware()
+        self._loader: Any = None
         self._drops_relayed = False
         self._counted: Any = None  # outlives a crash, in which the runner lets go of its mote
         self._made: dict[int, tuple[int, int]] = {}
@@ -231,7 +232,8 @@ class SimulatedMote:
 
     def _boot(self) -> None:
         self.board = FakeBoard(self.device)
-        self.runner = self._firmware.module("mote.runner").Runner(self.board)
+        self._loader = boot(self.board, self.files, self._firmware)
+        self.runner = self._loader.runner
         self.state = "running"
         self._adopt_logic()
         self._run_at(self.device.now_s)
@@ -254,7 +256,7 @@ class SimulatedMote:
         device.wakes_on_socket = 0
         device.poll_until_s = 0.0
         device.now_s += self._pass_s
-        if not self.runner.tick():
+        if not self._loader.tick():
             self._drop_to_repl()
         elif not device.waited:
             raise PlatformViolation("a pass of the loop ended without a wait")

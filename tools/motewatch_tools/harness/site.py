@@ -78,6 +78,7 @@ class VirtualSite(World):
             round_s=self.settings["round_s"],
             saved=json.loads(json.dumps(self._saved)),
             saved_readings=self._readings.load(),
+            wifi_password=self.access_point.password,
         )
         self.carry_out(self.core.on_enrolments({mote.id: mote.name for mote in self}, (), self.now_s))
         self._on_broker(self.broker.on)

@@ -29,6 +29,7 @@ URGENCY = {
     # The site carries on
     "relay_drops": DIGEST,
     "crash": DIGEST,
+    "update_failed": DIGEST,
     "radio_reset": DIGEST,
     "mote_moved": DIGEST,
     "overloaded": DIGEST,

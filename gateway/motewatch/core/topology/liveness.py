@@ -41,6 +41,7 @@ class Liveness:
         self._live, self._late = _Census(), _Census()
         self._just_lost: OrderedDict[str, float] = OrderedDict()
         self._reprieved: set[str] = set()
+        self._excused_until_s: dict[str, float] = {}
         for mote in self._motes.values():
             if mote.state != "offline":
                 self._live.add(mote)
@@ -73,7 +74,7 @@ class Liveness:
 
     def disconnected(self, mote: Mote) -> None:
         """Note a mote's will. That of a relayed mote is about a connection that it no longer uses."""
-        if mote.state != "online" or mote.report.relayed:
+        if mote.state != "online" or mote.report.relayed or self._context.now_s < self._excuse_end_s(mote):
             return
         due_s = self._context.now_s + self._settings.offline_grace_s
         if mote.id in self._late:
@@ -82,6 +83,15 @@ class Liveness:
         self._give_up_s[mote.id] = min(due_s, self._give_up_s[mote.id])
         self._late.add(mote)
         self._deadlines.set(mote.id, self._give_up_s[mote.id])
+
+    def excuse(self, mote: Mote, duration_s: float) -> None:
+        """Hold no silence against a mote for a while: it was told to restart."""
+        self._excused_until_s[mote.id] = self._context.now_s + duration_s
+        self._expect(mote)
+
+    def end_excuse(self, mote: Mote) -> None:
+        """Note that a mote has come back from its restart."""
+        self._excused_until_s.pop(mote.id, None)
 
     def stop_listening(self) -> None:
         """Note that no report can arrive, so that nothing is known about the motes."""
@@ -126,15 +136,19 @@ class Liveness:
         self._reprieved.discard(mote.id)
         self._just_lost.pop(mote.id, None)
         self._give_up_s.pop(mote.id, None)
+        self.end_excuse(mote)
 
     def _expect(self, mote: Mote, extra_s: float = 0) -> None:
-        start_s = self._context.now_s + extra_s
+        start_s = max(self._context.now_s + extra_s, self._excuse_end_s(mote))
         late_s = start_s + self._late_after_s(mote)
         delay_s = RELAY_DELAY_INTERVALS * mote.interval_s if mote.report.relayed else 0
         self._late.discard(mote.id)
         self._reprieved.discard(mote.id)
         self._give_up_s[mote.id] = max(late_s, start_s + delay_s + self._patience_s(mote))
         self._deadlines.set(mote.id, late_s)
+
+    def _excuse_end_s(self, mote: Mote) -> float:
+        return self._excused_until_s.get(mote.id, -math.inf)
 
     def _late_after_s(self, mote: Mote) -> float:
         delay = RELAY_DELAY_INTERVALS if mote.report.relayed and mote.report.sleeps else 0

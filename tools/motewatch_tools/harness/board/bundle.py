@@ -14,7 +14,7 @@ from motewatch_tools.harness.board.machine import Machine
 from motewatch_tools.harness.board.network import Network, Wlan
 from motewatch_tools.harness.board.sockets import Select, SocketModule
 from motewatch_tools.harness.board.storage import Os, open_file
-from motewatch_tools.harness.loader import load_app
+from motewatch_tools.harness.loader import App
 
 _HARDWARE_MODULES = ("espnow", "network", "machine", "time", "socket", "select", "os", "gc")
 
@@ -53,11 +53,10 @@ class FakeBoard:
         return "/app.py" in self._device.files
 
     def import_app(self) -> ModuleType | None:
-        source = self._device.files.get("/app.py")
-        if source is None:
+        if not self.has_app():
             return None
         modules = {name: getattr(self, name) for name in _HARDWARE_MODULES}
-        app = load_app(source, modules, {"open": self.open, "print": self._print})
+        app = App(self._device.files, modules, {"open": self.open, "print": self._print}).module("app")
         if read := vars(app).get("read"):
             vars(app)["read"] = lambda: self._hang_or(read)
         return app

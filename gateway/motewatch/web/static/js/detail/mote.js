@@ -8,6 +8,7 @@ import { addressOf, select } from "../route.js";
 import { change, linksOf, nameOf, state } from "../store.js";
 import { alertCard } from "../views/alert-card.js";
 import { muteButtons, unmuteButton } from "../views/mute.js";
+import { firmwareSection } from "../views/updates.js";
 import { LINK_STATES, MOTE_STATES, linkState } from "../words.js";
 import { chart, chartsOrNote, upTo } from "./chart.js";
 import { moteDemoButtons } from "./demo.js";
@@ -125,7 +126,6 @@ const details = (mote) =>
     ["Fallback", mote.fallback && moteLink(mote.fallback)],
     ["Uplink", mote.via && moteLink(mote.via)],
     ["Channel", mote.channel],
-    ["Firmware", mote.firmware],
     ["Dropped", mote.dropped && count(mote.dropped, "message")],
     ["Last dropped", mote.last_drop],
   ]);
@@ -153,6 +153,7 @@ export function moteDetail(mote, closeButton) {
     h("div", { class: "stack" }, alerts.map(alertCard)),
     section("Battery", batteryDetail(mote)),
     section("Links", linkTable(mote)),
+    firmwareSection(mote),
     section("Details", details(mote)),
   ];
 }

@@ -7,6 +7,7 @@ import { battery, chip, moteLink, roleOf } from "../parts.js";
 import { route, select } from "../route.js";
 import { nameOf, redraw, state } from "../store.js";
 import { MOTE_STATES } from "../words.js";
+import { firmwareCell, siteUpdateButton, updateState } from "./updates.js";
 
 const PAGE_ROWS = 100;
 const byText = new Intl.Collator(undefined, { numeric: true }).compare;
@@ -39,6 +40,12 @@ const COLUMNS = [
     wideOnly: true,
   },
   {
+    title: "Firmware",
+    key: (mote) => `${updateState(mote)?.text ?? ""} ${mote.firmware ?? ""}`,
+    cell: firmwareCell,
+    wideOnly: true,
+  },
+  {
     title: "Alerts",
     key: (mote) => -mote.open_alerts,
     cell: (mote) => [
@@ -63,6 +70,8 @@ function matches(mote) {
     MOTE_STATES[mote.state].text,
     roleOf(mote),
     mote.mains ? "mains" : "",
+    mote.firmware,
+    updateState(mote)?.text,
   ].join(" ");
   return table.query
     .toLowerCase()
@@ -127,6 +136,7 @@ export function drawMotes() {
         table.query && `${number(found.length)} of `,
         count(state.motes.size, "mote"),
       ),
+      siteUpdateButton(),
     ),
     h(
       "div",

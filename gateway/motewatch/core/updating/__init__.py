@@ -1,0 +1,1 @@
+"""Brings motes to a release: `updates.py` is the entrance."""
