@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 _PROOF = const(0)
 REPORT = const(1)
 ALERT = const(2)
-DATA = const(3)
 ASSIGNMENT = const(129)
 ALERT_ACK = const(130)
 _ENCRYPTED = const(64)  # Added to the kind on the air.

@@ -129,7 +129,8 @@ class Mote:
         if self._board.has_app():
             from .sensor import Sensor
 
-            self.sensor = Sensor(self._board, self.alerts, delay_ms, note_running)
+            parts = (self._board, self._boots, self.clock, self.alerts, self.outbox, self.orders.handlers)
+            self.sensor = Sensor(*parts, delay_ms, note_running)
 
     @property
     def report_seq(self) -> int:
@@ -169,8 +170,9 @@ class Mote:
             self._keep_connection(connection)
         if self.life.take_news():
             self.outbox.report_now()
-        readings = self.sensor.readings if self.sensor else []
-        self._post_at_ms = min(self._post_at_ms, self.outbox.poll(self.life.knows_neighbors(), readings))
+        self._post_at_ms = min(self._post_at_ms, self.outbox.poll(self.life.knows_neighbors()))
+        if self.sensor and not self.relay.may_wait:
+            self._post_at_ms = self.sensor.dispatch.poll(self._post_at_ms)
         if connection and not self.search.running:
             self.relay.hand_over(connection.pass_on)
             self._post_at_ms = min(self._post_at_ms, connection.flush())
@@ -361,7 +363,7 @@ class Mote:
             "pace": self.pace.level,
             "parent": hexlify(parent).decode() if parent else None,
             "rx_dropped": self.radio.dropped,
-            "lost": self.alerts.dropped + self.relay.dropped + (self.sensor.dropped if self.sensor else 0),
+            "lost": self.alerts.dropped + self.relay.dropped,
         }
         if self.mqtt and self.mqtt.connected:
             report["seal"] = self.envelopes.proof()

@@ -1,7 +1,7 @@
 # Gets alerts, reports and readings to the gateway: by the mote's own MQTT connection, or else by relay.
 from micropython import const
 
-from .envelopes import ALERT, DATA, REPORT
+from .envelopes import ALERT, REPORT
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 IDLE_MS = const(4_000)
 
-_TOPICS = {REPORT: "report", ALERT: "alert", DATA: "data"}
+_TOPICS = {REPORT: "report", ALERT: "alert"}
 _RESEND_ALERT_MS = const(10_000)
 # Relayed repeats slow down, or a backlog in the relays would feed itself.
 _RESEND_STEP_ROUNDS = const(3)
@@ -28,6 +28,7 @@ _SUSPICION_PENALTY = const(60)
 _LONGEST_INTERVAL_MS = const(86_400_000)
 _SOON_MS = const(200)
 _MAX_WAITING_PARCELS = const(4)
+_PATIENCE_PERIODS = const(8)
 _ROUNDS_PER_REPORT = const(2)  # Which halves the load near the uplinks.
 
 
@@ -61,8 +62,8 @@ class Outbox:
         self._report_at_ms = self._clock.now_ms + _SOON_MS  # After the backlog, which needs the heap first.
         self._alerts.repeat()
 
-    def poll(self, may_report: bool, readings: list) -> int:
-        # Sends what is due, takes what it sends out of `readings`, and returns when to call again.
+    def poll(self, may_report: bool) -> int:
+        # Sends what is due, and returns when to call again.
         router, due_ms = self._router, self._clock.now_ms + IDLE_MS
         if not (self._is_direct() or (router.may_relay and (router.parent or not self._mqtt))):
             return due_ms
@@ -72,14 +73,26 @@ class Outbox:
             if self._clock.now_ms >= self._report_at_ms:
                 self._send_report()
             due_ms = min(due_ms, self._report_at_ms)
-        while readings and router.reaches_gateway() and self._send(DATA, readings[0]):
-            readings.pop(0)
         return due_ms
 
     def send(self, kind: int, payload: bytes) -> bool:
         # In envelopes, also over the mote's own connection. False: no way or no room, so try again later.
         has_way = self._is_direct() or (self._router.may_relay and self._router.reaches_gateway())
         return has_way and self._envelopes.send(kind, payload, self._relay.originate)
+
+    def is_busy(self) -> bool:
+        # Whether what can wait should leave the way to alerts and reports.
+        return len(self._relay.up.queue) >= _MAX_WAITING_PARCELS and self._router.reaches_gateway()
+
+    def least_delay_ms(self) -> int:
+        # Until what is sent now can reach the gateway. With slots, it waits for the parent's meeting.
+        schedule, hops = self._schedule, self._router.hops
+        is_met = schedule.is_slotted and hops
+        return max(0, schedule.meeting_at_ms(hops - 1) - self._clock.now_ms) if is_met else 0
+
+    def patience_ms(self) -> int:
+        # How long an answer from the gateway may take.
+        return _RESEND_ALERT_MS + (_PATIENCE_PERIODS + self._router.hops) * self._schedule.period_ms
 
     def _is_direct(self) -> bool:
         return bool(self._mqtt and self._mqtt.connected)

@@ -5,16 +5,19 @@ import json
 from micropython import const
 
 from .alerts import APP_ERROR, Alerts
+from .backlog import Backlog
+from .dispatch import RECEIPT, Dispatch
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from .board import Board
+    from .boots import Boots
+    from .clock import Clock
+    from .outbox import Outbox
 
-_MAX_READINGS = const(8)
-_MAX_READING_BYTES = const(1024)
-_MAX_WAITING_BYTES = const(2048)
+_MAX_JSON_BYTES = const(1024)
 _DEFAULT_INTERVAL_S = const(60)
 _LEAST_INTERVAL_MS = const(100)
 _REPEAT_ERROR_MS = const(3_600_000)
@@ -22,28 +25,55 @@ _MOST_WAITING_MS = const(5_000)
 _SLEEP_MARGIN = const(32)  # The sleep clock may be fast by up to this part.
 
 
+def _encode(value: object, what: str) -> bytes:
+    text = json.dumps(value, separators=(",", ":")).encode()
+    if len(text) > _MAX_JSON_BYTES:
+        raise ValueError("%s is over %d bytes" % (what, _MAX_JSON_BYTES))
+    try:
+        # MicroPython writes any object as text that is no JSON. So it does NaN, which the gateway mends.
+        json.loads(text.replace(b"nan", b"null").replace(b"-inf", b"inf").replace(b"inf", b"null"))
+    except ValueError:
+        raise ValueError("%s is not JSON" % what)
+    return text
+
+
 class Sensor:
-    def __init__(self, board: "Board", alerts: Alerts, start_ms: int, note_running: "Callable") -> None:
-        self._board, self._alerts = board, alerts
-        self._note_running = note_running  # So that a hang is known to be the app's.
+    def __init__(
+        self,
+        board: "Board",
+        boots: "Boots",
+        clock: "Clock",
+        alerts: Alerts,
+        outbox: "Outbox",
+        handlers: dict,
+        start_ms: int,
+        note_running: "Callable",
+    ) -> None:
+        self._board, self._clock, self._alerts = board, clock, alerts
+        # So that a hang is known to be the app's. It also writes RTC memory, with the backlog.
+        self._note_running = note_running
         self._read: Callable | None = None
         self._interval_ms = _DEFAULT_INTERVAL_S * 1000
         self._report_error_at_ms = 0
         self._due_ms = start_ms
         self._steps: Iterator | None = None  # A read() that waits.
-        self._waited_ms = self._resume_ticks = 0
-        self.readings: list = []
-        self.dropped = 0
+        self._waited_ms = self._resume_ms = 0
+        self.backlog = Backlog(board, boots)
+        self.dispatch = Dispatch(self.backlog, clock, outbox)
+        handlers[RECEIPT] = self.dispatch.on_receipt
+        board.free_constructors((self, self.backlog, self.dispatch))
 
     def poll(self, now_ms: int, slowdown: int) -> int:
         # Returns when to call again.
         if now_ms < self._due_ms:
             return self._due_ms
-        if self._steps and self._waiting_ms() > 0:
-            return now_ms + self._waiting_ms()
+        if self._steps and self._clock.now_ms < self._resume_ms:
+            return self._resume_ms
         self._note_running(True)
         try:
-            self._take_reading(self._call_read())
+            value = self._call_read()
+            if value is not None:
+                self.dispatch.add(_encode(value, "a reading"))
         except (Exception, SystemExit) as error:
             self._board.log("app.py: %r" % error)
             if now_ms >= self._report_error_at_ms:
@@ -56,9 +86,6 @@ class Sensor:
         interval_ms = self._interval_ms * slowdown
         self._due_ms = max(self._due_ms + interval_ms, now_ms + interval_ms // 2)
         return self._due_ms
-
-    def _waiting_ms(self) -> int:
-        return self._board.time.ticks_diff(self._resume_ticks, self._board.time.ticks_ms())
 
     def _call_read(self) -> object:
         # read() may yield milliseconds to wait. With the radio on, that gives None until a later call.
@@ -81,9 +108,9 @@ class Sensor:
             self._waited_ms += max(1, int(wait_ms))
             wait_ms = int(wait_ms) + 2  # Whole ticks, of which the first has begun.
             if board.network.WLAN(board.network.STA_IF).active():
-                self._steps, self._resume_ticks = steps, board.time.ticks_add(board.time.ticks_ms(), wait_ms)
+                self._steps, self._resume_ms = steps, self._clock.update() + wait_ms
                 return None
-            board.rest(wait_ms + wait_ms // _SLEEP_MARGIN)
+            self._clock.sleep(wait_ms + wait_ms // _SLEEP_MARGIN)
 
     def _load(self) -> "Callable":
         app = self._board.import_app()
@@ -93,18 +120,5 @@ class Sensor:
         if hasattr(app, "setup"):
             app.setup()
         read = self._read = getattr(app, "read")  # noqa: B009 (the user's module has no type)
+        self.dispatch.describe(_encode(getattr(app, "FIELDS", None), "FIELDS"))
         return read
-
-    def _take_reading(self, value: object) -> None:
-        if value is not None:
-            reading = json.dumps(value).encode()
-            if len(reading) > _MAX_READING_BYTES:
-                raise ValueError("a reading is over %d bytes" % _MAX_READING_BYTES)
-            try:
-                json.loads(reading)  # MicroPython writes NaN and objects as text that is no JSON.
-            except ValueError:
-                raise ValueError("a reading is not JSON")
-            self.readings.append(reading)
-            while len(self.readings) > _MAX_READINGS or sum(map(len, self.readings)) > _MAX_WAITING_BYTES:
-                self.readings.pop(0)
-                self.dropped += 1

@@ -52,7 +52,6 @@ BROKEN_APPS = {
     "out of memory": ("def read():\n    raise MemoryError", "MemoryError"),
     "a huge reading": ("def read():\n    return 'x' * 5000", "bytes"),
     "a reading that is not JSON": ("def read():\n    return {'pin': object()}", "JSON"),
-    "a reading of NaN": ("def read():\n    return {'t': float('nan')}", "JSON"),
 }
 
 

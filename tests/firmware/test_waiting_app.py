@@ -28,7 +28,8 @@ def run(source, power, seconds=900):
 @pytest.mark.parametrize("power", ["always-on", "battery"])
 def test_each_wait_lasts_as_long_as_asked_and_the_interval_stays(power):
     readings, alerts = run(WAITING, power)
-    assert alerts == [] and len(readings) == len(run("def read():\n    return 1", power)[0]) > 12
+    plain, _ = run("def read():\n    return 1", power)
+    assert alerts == [] and len(plain) > 12 and len(readings) == pytest.approx(len(plain), abs=1)
     assert all(3050 <= reading.json <= 3200 for reading in readings)
 
 

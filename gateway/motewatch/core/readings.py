@@ -23,7 +23,7 @@ from motewatch.view import FieldView, Reading
 LONGEST_FLUSH_S = 300
 """A mote asks for a receipt every 8 to 16 minutes, and most of what it holds should be on disk by then."""
 HURRY_S = 2
-FEW_READINGS = 2
+FEW_BYTES, ENTRY_BYTES = 320, 8
 WRITE_AT_READINGS, MAX_UNWRITTEN = 5000, 20_000
 
 
@@ -175,9 +175,7 @@ class Readings:
         for dated in series.take(page, context.wall_s):
             self._take_numbered(mote_id, ledger, page.series, dated)
         if page.asks:
-            # What is on disk already will do, if it frees most of what the mote holds.
-            unstored = series.received - series.stored
-            will_do = not page.waits and unstored <= max(FEW_READINGS, series.stored - series.answered)
+            will_do = not page.waits and _is_mostly_stored(series, page)
             self._owe(mote_id, series, _Owed(page.series, 0 if will_do else series.received, repeat=False))
 
     def _take_numbered(self, mote_id: str, ledger: Ledger, series_id: int, dated: Dated) -> None:
@@ -238,3 +236,10 @@ class Readings:
             describe = series.boot not in (0, ledger.declared_in_boot)
             receipt = Receipt(owed.series_id, series.stored, gap_s, owed.repeat, describe)
             context.publish(*self._relay.channel.send(mote_id, pages.RECEIPT_KIND, receipt.encode()))
+
+
+def _is_mostly_stored(series: Series, page: Page) -> bool:
+    """Whether a receipt for what is on disk already would leave its mote with room enough."""
+    unstored, entry = series.received - series.stored, page.entries[-1]
+    size_bytes = unstored * (ENTRY_BYTES + len(entry.text if entry else b""))
+    return size_bytes <= FEW_BYTES or unstored <= series.stored - series.answered

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from motewatch.records import Record
 
-RECENT_MESSAGES = 16
+RECENT_MESSAGES, DOUBTED_MESSAGES = 16, 4
 MAX_RATE_ERROR = 0.03
 RATE_DOUBT = 0.015
 """How far a clock may be from the rate last measured. A message that is later still has waited."""
@@ -32,11 +32,16 @@ class MoteClock:
         self._recent: deque[_Anchor] = deque(maxlen=RECENT_MESSAGES)
         self._bases: list[_Anchor] = []
         self._best: _Anchor | None = None
+        self._doubted_messages = 0
 
     def note(self, sent_s: float, arrived_at: float) -> None:
         """Take a message's time of sending, by the mote's clock, and of arrival."""
         anchor = _Anchor(sent_s, arrived_at)
         self._recent.append(anchor)
+        if self._doubted_messages:
+            self._doubted_messages -= 1
+            if not self._doubted_messages:
+                self._recent = deque(list(self._recent)[-DOUBTED_MESSAGES:], RECENT_MESSAGES)
         self._best = best = min(self._recent, key=lambda each: self._latest(each, sent_s))
         self._bases = [
             _Anchor(base.stamp_s, min(base.at, self._latest(anchor, base.stamp_s))) for base in self._bases
@@ -49,6 +54,10 @@ class MoteClock:
             and abs((rate := (best.at - self._bases[0].at) / span_s) - 1) <= MAX_RATE_ERROR
         ):
             self.rate = rate
+
+    def doubt(self) -> None:
+        """The clock may have leapt. What was heard before counts only for the next few messages."""
+        self._doubted_messages = DOUBTED_MESSAGES
 
     def time_of(self, stamp_s: float) -> float | None:
         """When the clock read this."""
@@ -83,4 +92,8 @@ class MoteClock:
     def _latest(self, anchor: _Anchor, stamp_s: float) -> float:
         """The latest time at which the clock can have read this."""
         apart_s = stamp_s - anchor.stamp_s
-        return anchor.at + apart_s * (self.rate or 1) + RATE_DOUBT * abs(apart_s)
+        return (
+            anchor.at
+            + apart_s * (self.rate or 1)
+            + (RATE_DOUBT if self.rate else MAX_RATE_ERROR) * abs(apart_s)
+        )

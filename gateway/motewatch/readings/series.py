@@ -43,9 +43,10 @@ class Series:
         if page.sent_s is None:
             return
         is_new = page.first + len(page.entries) - 1 > self.received
-        # A reset may make the clock leap, and an app may set it back.
-        if boot != self.boot or (is_new and page.sent_s < (self.last_stamp_s or 0)):
-            self.forget_time()
+        if is_new and page.sent_s < (self.last_stamp_s or 0):
+            self.forget_time()  # It was set back.
+        elif boot != self.boot:
+            self.clock.doubt()
         self.boot = boot
         self.clock.note(page.sent_s, now_at)
 

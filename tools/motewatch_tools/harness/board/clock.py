@@ -18,6 +18,7 @@ class Time:
         self._device = device
         if device.reset_cause == PWRON_RESET:  # As ESP-IDF documents, other resets leave the system time.
             device.system_time_zero_s = device.now_s
+            device.power_ons_s.append(device.now_s)
         self._ms_per_s = 1000 * device.clock_rate
         wrap_s = device.now_s + device.random.uniform(*device.hardware.first_wrap_s)
         self._origin_ms = _TICKS_MASK - wrap_s * self._ms_per_s

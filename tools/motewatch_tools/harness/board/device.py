@@ -79,6 +79,7 @@ class Device:
     files: dict[str, bytes] = field(default_factory=dict)
     flash_writes: int = 0
     rtc_memory: bytes = b""
+    power_ons_s: list[float] = field(default_factory=list)  # brown-outs too
     system_time_zero_s: float = 0.0  # the true time at which the chip's system time would have read zero
     reset_cause: int = PWRON_RESET
     serial: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=SERIAL_LINES_KEPT))

@@ -1,0 +1,56 @@
+"""Dating by a clock that is off, with messages that wait on their way."""
+
+import random
+
+import pytest
+
+from motewatch.readings.mote_clock import MoteClock
+from motewatch.readings.pages import Entry, Page
+from motewatch.readings.series import Series
+
+HOUR_S = 3600
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_times_hold_with_any_rate_and_with_messages_that_wait(seed):
+    draw = random.Random(seed)
+    rate, clock = 1 + draw.uniform(-0.0125, 0.0125), MoteClock()
+    for minute in range(300):
+        delay_s = draw.uniform(0.2, 1.2) + (60 * draw.randint(1, 3) if minute % 7 == 3 else 0)
+        clock.note(60 * minute, 60 * minute * rate + delay_s)
+        assert abs(clock.time_of(60 * minute) - 60 * minute * rate) <= 2 + 0.01 * delay_s
+
+
+def test_a_backlog_is_dated_across_the_outage_even_by_a_clock_that_is_two_percent_off():
+    clock = MoteClock()
+    clock.note(0, 0.5)
+    clock.note(12 * HOUR_S, 12 * HOUR_S * 0.98 + 0.5)
+    assert clock.time_of(HOUR_S) == pytest.approx(0.98 * HOUR_S, abs=1)
+
+
+def test_a_message_that_lay_in_a_relay_for_hours_moves_nothing():
+    clock = MoteClock()
+    clock.note(0, 0)
+    clock.note(60, 12 * HOUR_S)
+    assert clock.time_of(60) == 60
+
+
+def test_a_stopped_clock_dates_only_what_lies_near_enough_to_when_it_was_heard():
+    clock = MoteClock(rate=1)
+    clock.note(0, 0)
+    assert clock.sure_time_of(HOUR_S, 12 * HOUR_S) == HOUR_S
+    assert clock.sure_time_of(11 * HOUR_S, 12 * HOUR_S) is None
+
+
+@pytest.mark.parametrize("step_s", [-800_000, 800_000_000])
+def test_an_app_that_sets_the_clock_costs_a_waiting_reading_its_time_and_misdates_none(step_s):
+    series, start_s = Series(), 1_000_000
+
+    def deliver(number, stamp_s, sent_s, now_at):
+        page = Page(1, number, (Entry(start_s + stamp_s, b"1"),), start_s + sent_s)
+        series.listen(page, 1, now_at)
+        return series.take(page, now_at)[0].at
+
+    assert deliver(1, 0, 0, 100) == 100
+    assert deliver(2, 60, 120 + step_s, 220) is None
+    assert deliver(3, 120 + step_s, 120 + step_s, 220) == 220
