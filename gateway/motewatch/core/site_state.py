@@ -80,9 +80,12 @@ class SiteState:
             self.findings.forget_numbers(mote.id)
         if report.boot != before.boot:
             self.liveness.end_excuse(mote)
-        self.roster.update(mote, report)
+        posting = self.rollout.postings.get(mote.id)
+        self.roster.update(
+            mote, report, is_monitor=bool(posting and posting.is_monitor and posting.acknowledged)
+        )
         self.liveness.heard(mote)
-        if mote.battery.add(report.battery_pct) or report.mains != before.mains:
+        if mote.battery.add(report.battery_pct) | mote.follow_spending() or report.mains != before.mains:
             self.planning.weights_changed()
             self.context.journal.mark("motes", mote.id)
         self.drains.on_report(mote)
