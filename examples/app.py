@@ -9,6 +9,7 @@ import machine
 
 INTERVAL_S = 60
 BUTTON_PIN = 0  # 9 on a C3 or C6
+FIELDS = {"heap_free": ("B", "data_size")}  # Optional: the unit and the kind of a field.
 
 
 def setup() -> None:
@@ -18,5 +19,6 @@ def setup() -> None:
 
 def read() -> dict | None:
     # Return anything that json.dumps takes, or None to publish nothing this time. Be quick: the mote
-    # sends no beacons meanwhile. An exception is reported as an alert, and monitoring goes on.
+    # sends no beacons meanwhile, so wait for a sensor with `yield`, as ds18b20.py does. An exception is
+    # reported as an alert, and monitoring goes on.
     return {"pressed": not machine.Pin(BUTTON_PIN).value(), "heap_free": gc.mem_free()}

@@ -18,6 +18,7 @@ from motewatch_tools.harness.board.device import (
     Reset,
 )
 from motewatch_tools.harness.loader import boot, firmware
+from motewatch_tools.harness.sensors.part import Part
 from motewatch_tools.harness.work import charge_work
 
 SETTINGS_PATH = "/motewatch.json"
@@ -78,6 +79,10 @@ class SimulatedMote:
     def install_app(self, source: str) -> None:
         """Write `/app.py`. The firmware imports it at its next boot."""
         self.files["/app.py"] = source.encode()
+
+    def attach(self, *parts: Part) -> None:
+        """Wire fake sensors to the board, for its app to read."""
+        self.device.parts.extend(parts)
 
     def install_firmware(self, folder: str | Path | None = None) -> None:
         """From the next boot, run the firmware in this folder, such as an earlier release's; or today's."""
@@ -248,10 +253,7 @@ class SimulatedMote:
 
     def _pass(self) -> None:
         device = self.device
-        if device.asleep:
-            device.asleep = False
-            device.draw(device.hardware.awake_ma, Use.PROCESSOR)
-            device.battery.take(device.hardware.awake_ma * device.hardware.wake_ms / 1000, Use.PROCESSOR)
+        device.wake_up()
         device.waited = device.wakes_on_frame = False
         device.wakes_on_socket = 0
         device.poll_until_s = 0.0

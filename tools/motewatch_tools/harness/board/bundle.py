@@ -1,12 +1,11 @@
 """The fake counterpart of the firmware's `Board`. Each boot gets a new one."""
 
 import traceback
-from collections.abc import Callable
-from math import inf
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from motewatch.chips import CHIP_NAMES
+from motewatch_tools.harness.board.app_calls import watched
 from motewatch_tools.harness.board.clock import Time
 from motewatch_tools.harness.board.device import Device
 from motewatch_tools.harness.board.espnow import EspNow, EspNowModule
@@ -15,6 +14,9 @@ from motewatch_tools.harness.board.network import Network, Wlan
 from motewatch_tools.harness.board.sockets import Select, SocketModule
 from motewatch_tools.harness.board.storage import Os, open_file
 from motewatch_tools.harness.loader import App
+from motewatch_tools.harness.sensors.dht22 import dht_module
+from motewatch_tools.harness.sensors.one_wire import one_wire_modules
+from motewatch_tools.harness.stdlib import MODULES
 
 _HARDWARE_MODULES = ("espnow", "network", "machine", "time", "socket", "select", "os", "gc")
 
@@ -55,18 +57,17 @@ class FakeBoard:
     def import_app(self) -> ModuleType | None:
         if not self.has_app():
             return None
-        modules = {name: getattr(self, name) for name in _HARDWARE_MODULES}
+        modules = self.app_modules()
         app = App(self._device.files, modules, {"open": self.open, "print": self._print}).module("app")
         if read := vars(app).get("read"):
-            vars(app)["read"] = lambda: self._hang_or(read)
+            vars(app)["read"] = watched(read, self._device)
         return app
 
-    def _hang_or(self, read: Callable[[], Any]) -> Any:
-        if self._device.faults.app_hangs:
-            self._device.block(inf)
-        reading = read()
-        self._device.on_reading(reading)
-        return reading
+    def app_modules(self) -> dict[str, Any]:
+        """What an app can import of the board, with MicroPython's built-in drivers."""
+        drivers = one_wire_modules(self._device) | {"dht": dht_module(self._device)}
+        old_names = {"utime": self.time, "ustruct": MODULES["struct"]}
+        return {name: getattr(self, name) for name in _HARDWARE_MODULES} | drivers | old_names
 
     def _print(self, *values: object, **_: object) -> None:
         self.log(" ".join(map(str, values)))
