@@ -85,10 +85,12 @@ class Outbox:
         return len(self._relay.up.queue) >= _MAX_WAITING_PARCELS and self._router.reaches_gateway()
 
     def least_delay_ms(self) -> int:
-        # Until what is sent now can reach the gateway. With slots, it waits for the parent's meeting.
+        # Until what is sent now can reach the gateway. In a round, it waits for the time to relay.
         schedule, hops = self._schedule, self._router.hops
-        is_met = schedule.is_slotted and hops
-        return max(0, schedule.meeting_at_ms(hops - 1) - self._clock.now_ms) if is_met else 0
+        at_ms = (
+            schedule.meeting_at_ms(hops - 1) if schedule.is_slotted else schedule.start_ms + schedule.relay_ms
+        )
+        return max(0, at_ms - self._clock.now_ms) if hops else 0
 
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.
