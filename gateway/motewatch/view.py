@@ -13,6 +13,7 @@ UpdateState = Literal[
     "waiting", "sending", "ready", "restarting", "trial", "updated", "current", "stopped", "refused", "failed"
 ]
 LinkState = Literal["up", "failing", "down", "weak", "one_way"]
+FieldType = Literal["number", "boolean", "text"]
 Value = bool | int | float | str | None
 
 LATE_S = 900
@@ -34,12 +35,16 @@ class Reading:
 
 @dataclass(frozen=True, slots=True)
 class FieldView:
-    """The last value of one field of a mote's readings, with the unit and kind that its app declares."""
+    """The last value of one field of a mote's readings, with the unit and kind that its app declares.
+
+    `type` is that of its last value that was not None.
+    """
 
     name: str
     value: Value
     at: float | None
     received_at: float
+    type: FieldType = "number"
     unit: str | None = None
     kind: str | None = None
 

@@ -1,14 +1,15 @@
 """The messages that make each mote a device in Home Assistant."""
 
 import json
-import re
 from collections import defaultdict
+from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Any
 
 from motewatch.integrations.presence import is_available
+from motewatch.integrations.reading_entities import entities_of, escaped, values_of
 from motewatch.topics import Topics, is_mote_id
-from motewatch.view import MoteView, SiteView
+from motewatch.view import FieldView, MoteView, SiteView
 
 _ENTITIES: dict[str, dict[str, Any]] = {
     "battery": {
@@ -48,8 +49,7 @@ class Discovery:
 
     def __init__(self, prefix: str, discovery_prefix: str) -> None:
         self._topics = Topics(prefix)
-        # A node id has few allowed characters; escaping keeps the prefixes "a/b" and "a_b" apart.
-        self._node_id = re.sub(r"[^A-Za-z0-9_]", lambda match: f"-{ord(match[0]):x}-", prefix)
+        self._node_id = escaped(prefix)
         self._configs = f"{discovery_prefix}/device/{self._node_id}"
         self._origin = {"name": "motewatch", "sw_version": version("motewatch")}
         self.birth_topic = f"{discovery_prefix}/status"
@@ -65,11 +65,14 @@ class Discovery:
         mote_id = config_topic.split("/")[-2]
         return mote_id if is_mote_id(mote_id) else None
 
-    def config(self, mote_id: str, name: str | None, firmware: str | None) -> bytes:
+    def config(
+        self, mote_id: str, name: str | None, firmware: str | None, fields: Iterable[FieldView] = ()
+    ) -> bytes:
         """The device config. Names go only where Home Assistant reads text, never into a template."""
         device_id = f"{self._node_id}.{mote_id}"
         state_topic = self.state_topic(mote_id)
-        components = {key: {**entity, "unique_id": f"{device_id}.{key}"} for key, entity in _ENTITIES.items()}
+        entities = _ENTITIES | entities_of(fields)
+        components = {key: {**entity, "unique_id": f"{device_id}.{key}"} for key, entity in entities.items()}
         components["problem"]["json_attributes_topic"] = state_topic
         device = {
             "identifiers": [device_id],
@@ -114,4 +117,4 @@ def _state(mote: MoteView, alerts: list[str]) -> bytes:
         "role": mote.role,
         "alerts": alerts,
     }
-    return json.dumps(state).encode()
+    return json.dumps(state | ({"readings": values_of(mote.readings)} if mote.readings else {})).encode()

@@ -10,7 +10,7 @@ from motewatch.errors import MotewatchError
 from motewatch.handle import Handle
 from motewatch.integrations.discovery import Discovery, states_of
 from motewatch.integrations.own_broker import OwnBroker
-from motewatch.view import SiteView
+from motewatch.view import MoteView, SiteView
 
 SYNC_EVERY_S = 5.0
 SHORTEST_PAUSE_S = 1.0
@@ -41,7 +41,7 @@ class HomeAssistant:
         self._set_problem = set_problem
         self._connected_s = time.monotonic()
         self._discovery = discovery
-        self._sent_devices: dict[str, tuple[str | None, str | None]] = {}
+        self._sent_devices: dict[str, object] = {}
         self._sent_states: dict[str, bytes] = {}
         self._lock = threading.Lock()
         self._announced: set[str] = set()
@@ -136,15 +136,17 @@ class HomeAssistant:
             self._remove(mote_id)
             yield mote_id
         for mote in site.motes:
-            device, state = (mote.name, mote.firmware), states[mote.id]
+            fields = [(field.name, field.type, field.unit, field.kind) for field in mote.readings]
+            device, state = (mote.name, mote.firmware, fields), states[mote.id]
             if self._sent_devices.get(mote.id) != device or self._sent_states.get(mote.id) != state:
-                self._announce(mote.id, device, state)
+                self._announce(mote, device, state)
                 yield mote.id
 
-    def _announce(self, mote_id: str, device: tuple[str | None, str | None], state: bytes) -> None:
+    def _announce(self, mote: MoteView, device: object, state: bytes) -> None:
+        mote_id = mote.id
         self._broker.publish(self._discovery.state_topic(mote_id), state, retain=True)
         if self._sent_devices.get(mote_id) != device:
-            config = self._discovery.config(mote_id, *device)
+            config = self._discovery.config(mote_id, mote.name, mote.firmware, mote.readings)
             self._broker.publish(self._discovery.config_topic(mote_id), config, retain=True)
         self._sent_devices[mote_id], self._sent_states[mote_id] = device, state
         with self._lock:

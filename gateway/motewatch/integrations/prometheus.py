@@ -23,6 +23,7 @@ def exposition(
 ) -> bytes:
     """The text that Prometheus scrapes. An unknown value has no sample, so that it never reads as 0."""
     metrics = [*_site(site), *_plan(site.summary), *_gateway(site.summary, health), *_motes(site.motes)]
+    metrics += _readings(site.motes)
     if links:
         metrics += _links(site.links)
     if webhook := couriers.get(WEBHOOK):
@@ -97,6 +98,18 @@ def _motes(motes: tuple[MoteView, ...]) -> Iterator[Metric]:
     yield each("awake_ratio", "Share of time awake.", lambda mote: mote.awake_share)
     yield each("current_amperes", "An estimate from time awake.", lambda mote: _over(mote.current_ma, 1000))
     yield each("last_seen_timestamp_seconds", "Time of the last report.", lambda mote: mote.last_seen_at)
+
+
+def _readings(motes: tuple[MoteView, ...]) -> Iterator[Metric]:
+    fields = [(mote.id, field) for mote in motes for field in mote.readings]
+    values = {
+        (mote_id, field.name, field.unit or "", field.kind or ""): value
+        for mote_id, field in fields
+        if not isinstance(value := field.present_value, str)
+    }
+    times = {(mote_id, field.name): field.at for mote_id, field in fields}
+    yield _gauge("reading", "The latest value of a field.", ["mote", "field", "unit", "kind"], values)
+    yield _gauge("reading_timestamp_seconds", "When it was taken.", ["mote", "field"], times)
 
 
 def _links(links: tuple[LinkView, ...]) -> Iterator[Metric]:

@@ -6,21 +6,21 @@ from motewatch.readings.mote_clock import MoteClock
 from motewatch.readings.series import Series
 from motewatch.readings.values import MAX_FIELDS, Declared
 from motewatch.records import Record
-from motewatch.view import FieldView, Reading, Value
+from motewatch.view import FieldType, FieldView, Reading, Value
 
 MAX_SERIES = 4
 FIELD_LIFE_S = 7 * 86_400
 MAX_SHOWN_TEXT = 100
+_TYPES: dict[type, FieldType] = {bool: "boolean", int: "number", float: "number", str: "text"}
 
 
 @dataclass(slots=True)
 class Ledger:
-    """`latest` has each field's last value, with the times of its reading. `series` are the newest few.
-
-    `unwritten` readings and the count of `lost` ones wait for the next write.
+    """`latest` has each field's last value, the times of its reading, and its type. `series` are the newest
+    few. `unwritten` readings and the count of `lost` ones wait for the next write.
     """
 
-    latest: dict[str, tuple[Value, float | None, float]] = field(default_factory=dict)
+    latest: dict[str, tuple[Value, float | None, float, FieldType]] = field(default_factory=dict)
     declared: Declared = field(default_factory=dict)
     declared_in_boot: int | None = None
     series: dict[int, Series] = field(default_factory=dict)
@@ -47,7 +47,8 @@ class Ledger:
         for name, value in reading.values.items():
             if name in self.latest or len(self.latest) < MAX_FIELDS:
                 shown = value[:MAX_SHOWN_TEXT] if isinstance(value, str) else value
-                self.latest[name] = (shown, reading.at, reading.received_at)
+                earlier = self.latest[name][3] if name in self.latest else "number"
+                self.latest[name] = (shown, reading.at, reading.received_at, _TYPES.get(type(value), earlier))
 
     def correct_times(self) -> None:
         """Move back the unwritten readings that were dated by a message which turns out to have waited."""

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from motewatch.core.commands import Mute
 from motewatch.integrations.discovery import Discovery, states_of
+from motewatch.integrations.reading_entities import values_of
+from motewatch.view import FieldView
 from tests.gateway.web.rig import Rig
 
 prefixes = st.text("a2f_-/é", min_size=1, max_size=6)
@@ -40,3 +42,27 @@ def test_asleep_is_available_and_a_muted_alert_is_no_problem():
     assert each("alerts") == {"a": [], "b": [], "c": [], "d": ["mote_offline"]}
     rig.command(Mute("d"))
     assert each("alerts")["d"] == []
+
+
+def test_each_field_is_an_entity_and_a_kind_counts_only_with_a_unit_that_fits():
+    fields = [
+        FieldView("t", 1, 0, 0, "number", "°C", "temperature"),
+        FieldView("wrong", 1, 0, 0, "number", "C", "temperature"),
+        FieldView("door", True, 0, 0, "boolean", None, "door"),
+        FieldView("'}}{{ x", "word", 0, 0, "text", "m", "distance"),
+    ]
+    entities = list(
+        json.loads(Discovery("barn", "ha").config("m", None, None, fields))["components"].values()
+    )
+    assert [(e["platform"], e.get("device_class"), e.get("unit_of_measurement")) for e in entities[-4:]] == [
+        ("sensor", "temperature", "°C"),
+        ("sensor", None, "C"),
+        ("binary_sensor", "door", None),
+        ("sensor", None, None),
+    ]
+    assert entities[-1]["value_template"].count("{{") == 1
+
+
+def test_a_value_from_a_backlog_is_not_given_as_the_present_one():
+    fields = [FieldView("new", 1, 0, 120), FieldView("old", 2, 0, 7200), FieldView("undated", 3, None, 0)]
+    assert values_of(fields) == {"number": {"new": 1, "old": None, "undated": None}}

@@ -9,8 +9,11 @@ from pathlib import Path
 
 import pytest
 
+from motewatch.integrations.discovery import Discovery
+from motewatch.integrations.reading_entities import _BINARY_KINDS, _UNITS
 from motewatch.service import Gateway
-from tests.gateway.integrations.live import form_link, make_site, raise_alert, report
+from motewatch.view import FieldView
+from tests.gateway.integrations.live import form_link, make_site, publish, raise_alert, report
 from tests.support import wait_until
 
 PYTHON = os.environ.get("MOTEWATCH_HOME_ASSISTANT_PYTHON")
@@ -80,3 +83,37 @@ def test_home_assistant_shows_motes_as_they_are(tmp_path):
         assert entities()["motewatch.a.problem"]["state"] != "unavailable"
         gateway.handle.publish("motewatch/gateway/status", b"offline")
         expect("a", *gone)
+
+
+def test_readings_appear_as_sensors_with_every_kind_and_unit_that_is_offered(tmp_path):
+    site = make_site(tmp_path, **{"home_assistant.enabled": True})
+    login = site.add_subscriber("ha", home_assistant=True)
+    with Gateway(site) as gateway, home_assistant(tmp_path, gateway, login) as entities:
+
+        def states(mote):
+            found = entities().items()
+            return {each["friendly_name"]: each["state"] for key, each in found if f".{mote}." in key}
+
+        form_link(gateway)
+        for reading, shown in (
+            ({"t": 21.5, "on": True, "{{ 6 * 7 }}": "{{ 1 }}"}, ["21.5", "on", "{{ 1 }}"]),
+            ({"t": None, "on": False, "{{ 6 * 7 }}": None}, ["unknown", "off", "unknown"]),
+            ({"t": -1, "on": None, "{{ 6 * 7 }}": "x"}, ["-1", "unknown", "x"]),
+        ):
+            publish(gateway, site.enrolments()["b"], "motewatch/motes/b/data", json.dumps(reading))
+            wanted = {f"Mote b {name}": state for name, state in zip(reading, shown, strict=True)}
+            wait_until(lambda wanted=wanted: wanted.items() <= states("b").items(), str(wanted))
+
+        pairs = [("number", unit, kind) for kind, units in _UNITS.items() for unit in units.split(" ")]
+        pairs += [("boolean", None, kind) for kind in _BINARY_KINDS.split()]
+        fields = [FieldView(f"f{n}", 1, 0, 0, *pair) for n, pair in enumerate(pairs)]
+        discovery = Discovery("other", "homeassistant")
+        config = json.loads(discovery.config("c", None, None, fields))
+        config |= {
+            "state_topic": "motewatch/motes/c/state",
+            "availability": [{"topic": "motewatch/gateway/status"}],
+        }
+        for entity in config["components"].values():
+            entity.pop("json_attributes_topic", None)
+        gateway.handle.publish(discovery.config_topic("c"), json.dumps(config).encode())
+        wait_until(lambda: len(states("c")) == len(config["components"]), "every entity")

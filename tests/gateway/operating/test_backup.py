@@ -13,9 +13,11 @@ import pytest
 from motewatch.errors import InputError, MotewatchError
 from motewatch.operating import archive
 from motewatch.operating.backup import back_up, restore
+from motewatch.readings.batch import Batch
 from motewatch.records import Changes
 from motewatch.site import Site
-from motewatch.store import Store
+from motewatch.store import ReadingStore, Store
+from motewatch.view import Reading
 from tests.gateway.service.parts import make_site, run
 from tests.support import wait_until
 
@@ -183,3 +185,23 @@ def test_a_bad_file_is_refused_and_changes_nothing(site, saved, tmp_path, kind):
     with pytest.raises(InputError, match=message):
         restore(saved, site.directory)
     assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_readings_are_saved_while_their_file_is_open_and_come_back(site, tmp_path):
+    batch = Batch({"a": [Reading(1, 2, {"t": 3})]}, {"a": {"n": 1}})
+    with closing(ReadingStore(site.readings_path)) as store:
+        store.write(batch)
+        back_up(site, tmp_path / "site.tar.gz", pytest.fail)
+    restore(tmp_path / "site.tar.gz", tmp_path / "new")
+    with closing(ReadingStore(Site.open(tmp_path / "new").readings_path)) as store:
+        assert (list(store.readings("a")), store.load()) == (batch.readings["a"], batch.records)
+
+
+def test_damaged_readings_never_replace_a_backup_but_let_the_rest_be_saved(site, saved, tmp_path):
+    site.readings_path.write_bytes(b"no database" * 500)
+    with pytest.raises(MotewatchError, match="file of readings cannot be read"):
+        back_up(site, saved, pytest.fail)
+    warnings = []
+    back_up(site, tmp_path / "second.tar.gz", warnings.append)
+    restore(tmp_path / "second.tar.gz", tmp_path / "new")
+    assert "no readings" in warnings[0] and labels_of(tmp_path / "new")

@@ -8,10 +8,10 @@ from itertools import count
 import networkx as nx
 
 from motewatch.core import Core, CoreSettings
-from motewatch.core.actions import Persist, Publish
+from motewatch.core.actions import Persist, Publish, StoreReadings
 from motewatch.handle import Health
 from motewatch.settings.web import WebSettings
-from motewatch.store import Store
+from motewatch.store import ReadingStore, Store
 from motewatch.web import WebServer, create_app
 
 START_AT = 1_800_000_000
@@ -30,6 +30,7 @@ class Rig:
         )
         self.now_s = 0
         self.store = Store(None, settings.history)
+        self.reading_store = ReadingStore()
         self.core = Core(settings, now_s=0, wall_s=START_AT)
         self.graph = nx.Graph(links)
         self.report_fields = {}
@@ -62,6 +63,11 @@ class Rig:
     def raise_alert(self, mote, peer, kind="replay", state="open"):
         self._send(mote, "alert", {"kind": kind, "state": state, "peer": peer, "direction": "in"})
 
+    def measure(self, mote, value):
+        payload = value if isinstance(value, bytes) else json.dumps(value).encode()
+        with self._lock:
+            self._carry_out(self.core.on_message(self.core.topics.mote(mote, "data"), payload, self.now_s))
+
     def _report(self, mote):
         battery_pct = BATTERIES.get(mote, 50)
         heard = [
@@ -87,6 +93,9 @@ class Rig:
             if isinstance(action, Persist):
                 self.store.write(action.changes)
                 self._carry_out(self.core.on_persisted(action, self.now_s))
+            elif isinstance(action, StoreReadings):
+                self.reading_store.write(action.batch)
+                self._carry_out(self.core.on_readings_stored(action, self.now_s))
             elif isinstance(action, Publish) and action.topic.endswith("/assignment") and action.payload:
                 self._epochs[action.topic.split("/")[-2]] = json.loads(action.payload)["epoch"]
 
@@ -118,6 +127,11 @@ class Rig:
 
     def link_history(self, a, b):
         return self.store.link_history(a, b)
+
+    def readings(self, mote_id, since, until):
+        with self._lock:
+            found = [*self.reading_store.readings(mote_id), *self.core.unwritten_readings(mote_id)]
+        return (reading for reading in found if since <= reading.time < until)
 
     def cleared_alerts(self, limit):
         return self.store.cleared_alerts(limit)

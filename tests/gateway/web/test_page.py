@@ -383,3 +383,25 @@ def test_a_thousand_motes_stand_apart_and_one_can_be_found(visit):
     wait_for_map(page, "cy.zoom() > 0.5")
     box, (x, y) = page.locator("#map").bounding_box(), places(page)["m777"]
     assert 0 < x - box["x"] < box["width"] and 0 < y - box["y"] < box["height"]
+
+
+@pytest.mark.parametrize("device", [None, PHONE], ids=["desk", "phone"])
+def test_readings_show_in_the_table_and_as_charts_with_gaps(visit, device):
+    rig = Rig().run()
+    for number in range(20):
+        rig.run(10)
+        if number not in (8, 9):
+            rig.measure("a", {"celsius": 20.5 + number / 10, HOSTILE_NAME: HOSTILE_NAME, "constructor": None})
+    page = visit(rig, "/#motes", device)
+    row = page.locator("#motes-view tr[data-key=a]")
+    expect(row).to_contain_text("celsius 22.4")
+    row.get_by_role("link").click()
+    chart = page.get_by_role("img", name="celsius, from 20.5 to 22.4")
+    assert chart.locator(".line").get_attribute("d").count("M") == 2
+    expect(page.locator(".reading").first).to_contain_text(HOSTILE_NAME * 2)
+    assert page.locator(".reading .chart").count() == 1 and page.title() != "run"
+    with page.expect_download() as download:
+        page.get_by_role("link", name="CSV").click()
+    assert len(download.value.path().read_text().splitlines()) == 1 + 18
+    with page.expect_response(lambda response: "span_s=3600" in response.url):
+        page.get_by_role("button", name="Hour", exact=True).click()

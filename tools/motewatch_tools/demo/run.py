@@ -15,6 +15,7 @@ from motewatch.errors import MotewatchError
 from motewatch.handle import Handle
 from motewatch.service import Gateway
 from motewatch.site import LOOPBACK, Site
+from motewatch_tools.demo.app import install_apps
 from motewatch_tools.demo.browser import page_opened
 from motewatch_tools.demo.controls import Controls
 from motewatch_tools.demo.held_plan import HeldPlan, describe_held, held_plan
@@ -54,6 +55,7 @@ def run_demo(topology: Topology, options: Options) -> dict[str, Any] | None:
         folder = Path(parts.enter_context(TemporaryDirectory(prefix="motewatch-demo-")))
         site = Site.create(folder / "site", _site_settings(topology, options.capacity))
         world = parts.enter_context(LiveWorld(topology, site=site, seed=options.seed, hardware=_HARDWARE))
+        install_apps(world)
         controls = Controls(world, lambda text: timeline.tell("Fault", text, "yellow"))
         gateway = parts.enter_context(Gateway(site, demo=controls, code_of=installed_code))
         world.use_broker(f"mqtt://{gateway.broker_address}")

@@ -17,7 +17,7 @@ from motewatch.web.routes.reading import mote_of
 
 DAY_S = 86_400
 MAX_READINGS = 100_000
-MAX_CHART_SPAN_S = 31 * DAY_S
+LEAST_CHART_SPAN_S, MAX_CHART_SPAN_S = 60, 31 * DAY_S
 
 _Since = Annotated[
     float | None, Query(allow_inf_nan=False, description="From this time on, in Unix seconds.")
@@ -32,7 +32,7 @@ class Readings(BaseModel):
 
 
 class Charts(BaseModel):
-    since: float
+    since: float = Field(description="The first reading within the span.")
     until: float
     lines: dict[str, list[ChartPoint]] = Field(description="By field, oldest first.")
 
@@ -74,13 +74,14 @@ def readings_routes(handle: Handle) -> APIRouter:
     @router.get("/charts")
     def get_charts(
         mote_id: str,
-        span_s: Annotated[float, Query(ge=60, le=MAX_CHART_SPAN_S, description="How far back.")] = DAY_S,
+        span_s: Annotated[float, Query(gt=0, le=MAX_CHART_SPAN_S, description="How far back.")] = DAY_S,
     ) -> Charts:
         """Each number's mean, low and high over time, in up to 300 columns."""
         site = handle.view()
-        since, until = site.summary.at - span_s, site.summary.at
-        readings = handle.readings(mote_of(site, mote_id).id, since, until + 1)
-        return Charts(since=since, until=until, lines=charts_of(readings, span_s))
+        until = site.summary.at
+        readings = list(handle.readings(mote_of(site, mote_id).id, until - span_s, until + 1))
+        since = min([until - LEAST_CHART_SPAN_S, *(each.at for each in readings if each.at is not None)])
+        return Charts(since=since, until=until, lines=charts_of(readings, until - since))
 
     return router
 

@@ -5,6 +5,7 @@ import { ago, number } from "../format.js";
 import { state } from "../store.js";
 
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [330, 92, 36, 6, 74];
+const DIGIT_WIDTH = 6.5;
 
 function lineOf(points, field, x, y) {
   let drawing = false;
@@ -20,35 +21,48 @@ function lineOf(points, field, x, y) {
     .join("");
 }
 
+/** An upright stroke from each point's low to its high, so that a mean hides no peak. */
+const bandOf = (points, [low, high], x, y) =>
+  points
+    .filter((point) => point[low] !== point[high])
+    .map((point) => `M${x(point.at).toFixed(1)} ${y(point[low]).toFixed(1)}V${y(point[high]).toFixed(1)}`)
+    .join("");
+
 /**
  * `lines` are lists of points with `at` and `field`; the second is dashed, and null leaves a gap.
  * The axis runs between multiples of `step` and shows values times `scale`. Null without any value.
+ * `band` names the fields of each point's low and high, and `span` is the first and the last time to show.
  */
-export function chart({ title, lines, field, step, scale = 1 }) {
+export function chart({ title, label: name = title, lines, field, step, scale = 1, band, span }) {
   const points = lines.flat().filter((point) => point[field] !== null);
   if (points.length === 0) return null;
-  const [values, times] = [points.map((point) => point[field]), points.map(({ at }) => at)];
+  const values = points.flatMap((point) => (band ?? [field]).map((key) => point[key]));
+  const times = span ?? points.map(({ at }) => at);
   const high = Math.ceil(Math.max(...values) / step) * step;
   const low = Math.min(Math.floor(Math.min(...values) / step) * step, high === 0 ? 0 : high - step);
+  const digits = Math.min(12, Math.max(0, Math.round(-Math.log10(scale * step))));
+  const text = (value) => (Math.abs(value) < 1e12 ? number(scale * value, digits) : value.toExponential(2));
+  const left = Math.max(LEFT, 6 + DIGIT_WIDTH * Math.max(text(low).length, text(high).length));
   const [firstAt, lastAt] = [Math.min(...times), Math.max(...times)];
-  const x = (at) => LEFT + ((WIDTH - LEFT - 2) * (at - firstAt)) / (lastAt - firstAt || 1);
+  const x = (at) => left + ((WIDTH - left - 2) * (at - firstAt)) / (lastAt - firstAt || 1);
   const y = (value) => BOTTOM - ((BOTTOM - TOP) * (value - low)) / (high - low || 1);
-  const label = (left, top, anchor, text) => svg("text", { x: left, y: top, "text-anchor": anchor }, text);
-  const range = `from ${number(scale * Math.min(...values))} to ${number(scale * Math.max(...values))}`;
+  const label = (at, top, anchor, words) => svg("text", { x: at, y: top, "text-anchor": anchor }, words);
+  const range = `from ${text(Math.min(...values))} to ${text(Math.max(...values))}`;
   return h(
     "figure",
     { class: "chart" },
-    h("figcaption", { class: "soft" }, title),
+    title && h("figcaption", { class: "soft" }, title),
     svg(
       "svg",
-      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${title}, ${range}` },
+      { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${name}, ${range}` },
       [low, high].map((value) => [
-        svg("path", { class: "grid", d: `M${LEFT} ${y(value)}H${WIDTH}` }),
-        label(LEFT - 5, y(value) + 4, "end", number(scale * value)),
+        svg("path", { class: "grid", d: `M${left} ${y(value)}H${WIDTH}` }),
+        label(left - 5, y(value) + 4, "end", text(value)),
       ]),
+      band && svg("path", { class: "band", d: bandOf(points, band, x, y) }),
       lines.map((line, index) => svg("path", { class: `line line-${index}`, d: lineOf(line, field, x, y) })),
-      label(LEFT, HEIGHT - 3, "start", ago(firstAt, state.site.summary.at)),
-      label(WIDTH, HEIGHT - 3, "end", ago(lastAt, state.site.summary.at)),
+      label(left, HEIGHT - 3, "start", ago(firstAt, span ? lastAt : state.site.summary.at)),
+      label(WIDTH, HEIGHT - 3, "end", span ? "now" : ago(lastAt, state.site.summary.at)),
     ),
   );
 }

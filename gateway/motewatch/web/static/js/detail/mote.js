@@ -12,6 +12,7 @@ import { firmwareSection } from "../views/updates.js";
 import { LINK_STATES, MOTE_STATES, linkState } from "../words.js";
 import { chart, chartsOrNote, upTo } from "./chart.js";
 import { moteDemoButtons } from "./demo.js";
+import { readingsSection } from "./readings.js";
 import { editableName } from "./rename.js";
 
 const history = remote();
@@ -151,6 +152,7 @@ export function moteDetail(mote, closeButton) {
       actions(mote),
     ),
     h("div", { class: "stack" }, alerts.map(alertCard)),
+    readingsSection(mote),
     section("Battery", batteryDetail(mote)),
     section("Links", linkTable(mote)),
     firmwareSection(mote),

@@ -4,6 +4,7 @@ import { byId, h, render } from "../dom.js";
 import { UNKNOWN, ago, count, daysLeft, number } from "../format.js";
 import { icon } from "../icons.js";
 import { battery, chip, moteLink, roleOf } from "../parts.js";
+import { latestValues } from "../readings.js";
 import { route, select } from "../route.js";
 import { nameOf, redraw, state } from "../store.js";
 import { MOTE_STATES } from "../words.js";
@@ -19,6 +20,12 @@ const COLUMNS = [
     cell: (mote) => [moteLink(mote.id), mote.name && h("code", { class: "soft wide-only" }, mote.id)],
   },
   { title: "State", key: (mote) => mote.state, cell: (mote) => chip(MOTE_STATES[mote.state]) },
+  {
+    title: "Readings",
+    key: (mote) => mote.readings.find(({ value }) => typeof value === "number")?.value ?? Number.MAX_VALUE,
+    cell: latestValues,
+    isShown: () => state.site.motes.some((mote) => mote.readings.length > 0),
+  },
   { title: "Role", key: roleOf, cell: roleOf, wideOnly: true },
   { title: "Battery", key: (mote) => (mote.mains ? 101 : (mote.battery_pct ?? 102)), cell: battery },
   {
@@ -98,7 +105,7 @@ function heading(column) {
   );
 }
 
-const row = (mote) =>
+const row = (mote, columns) =>
   h(
     "tr",
     {
@@ -106,11 +113,12 @@ const row = (mote) =>
       "aria-current": route().selected.join() === mote.id && "true",
       onclick: () => select(mote.id),
     },
-    COLUMNS.map(({ cell, wideOnly }) => h("td", { class: wideOnly && "wide-only" }, cell(mote))),
+    columns.map(({ cell, wideOnly }) => h("td", { class: wideOnly && "wide-only" }, cell(mote))),
   );
 
 export function drawMotes() {
   const found = state.site.motes.filter(matches).sort(compare);
+  const columns = COLUMNS.filter(({ isShown }) => isShown?.() ?? true);
   const search = h("input", {
     type: "search",
     class: "grow",
@@ -144,8 +152,8 @@ export function drawMotes() {
       h(
         "table",
         {},
-        h("thead", {}, h("tr", {}, COLUMNS.map(heading))),
-        h("tbody", {}, found.slice(0, table.rows).map(row)),
+        h("thead", {}, h("tr", {}, columns.map(heading))),
+        h("tbody", {}, found.slice(0, table.rows).map((mote) => row(mote, columns))),
       ),
       found.length === 0 && h("p", { class: "nothing" }, "No mote matches."),
       found.length > table.rows && h("p", { class: "nothing" }, more),
