@@ -1,11 +1,13 @@
 """A soak test: seeded sites suffer overlapping faults, and must recover by themselves. Simulated.
 
 After the faults end, every mote must report in time, current must return to normal, the motes must hold a
-valid plan, every alert must have had a cause, and none may be left over.
+valid plan, every alert must have had a cause, and none may be left over. No reading may be lost, doubled or
+misdated.
 """
 
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -14,9 +16,11 @@ from typing import Annotated
 import typer
 
 import mwccvc
+from motewatch_tools.benchmarks.readings_outage import Part, switches
 from motewatch_tools.benchmarks.soak_cases import Case, Fault, draw_case
 from motewatch_tools.benchmarks.soak_causes import DAY_LONG_KINDS, Causes
 from motewatch_tools.harness import Hardware, Scenario, Topology, VirtualSite
+from motewatch_tools.harness.reading_audit import ReadingAudit
 
 RETURN_PERIODS = 15
 SAFE_MODE_RETURN_S = 3600
@@ -24,7 +28,7 @@ _CALM_PERIODS = 10
 _SETTLING_PERIODS = 450  # A signal that was learnt during a fault takes 360 to become the new usual.
 _MOST_CURRENT_RATIO = 1.5
 _CURRENT_TRIES = 3
-_APP = "INTERVAL_S = {}\ndef read():\n    return 1"
+_DRAIN_S = 12 * 3600  # An app that has hung starts up to 4 hours late.
 
 
 class Soak:
@@ -37,22 +41,41 @@ class Soak:
             case.topology, hardware=hardware, gateway={"search": {"method": "off"}}, **case.options
         )
         self._causes = Causes(self.site, case)
+        self._readings = ReadingAudit(self.site, max(60, self.site.period_s))
+        for fault in case.faults:
+            if fault.do == "clock_jump":  # Nothing tells the readings before a leap from those after it.
+                self._readings.slack_s[fault.details["mote"]] += fault.details["seconds"]
         self.start_s = 0.0
 
     def run(self) -> list[str]:
         site = self.site
-        for mote in site:
-            mote.install_app(_APP.format(max(60, site.period_s)))
         site.form()
         site.run(4 * site.period_s)
         usual_ma = self._current_ma()
         self._stage_faults()
-        problems = self._await_reports() or self._await_calm()
+        ended_s = site.now_s
+        problems = self._await_reports() or self._await_calm() or self._await_readings(ended_s)
         # A doubt about a link, or a survey, can make one short stretch dearer.
         currents_ma = (self._current_ma() for _ in range(_CURRENT_TRIES))
         if usual_ma and not any(now_ma <= _MOST_CURRENT_RATIO * usual_ma for now_ma in currents_ma):
             problems.append(f"current: {self._current_ma():.1f} mA, and {usual_ma:.1f} before")
         return problems + self._alerts_without_cause()
+
+    def run_outage(self, hours: float) -> list[str]:
+        """After `run`: a long outage of the broker, the gateway or the uplinks, judged by the readings."""
+        site = self.site
+        parts = [part for part in Part if site.uplinks or part != Part.UPLINK]
+        part = parts[site.seed % len(parts)]
+        begin, end = switches(site, part)
+        begin()
+        site.run(hours * 3600)
+        end()
+        return [f"{problem}, after the outage of the {part}" for problem in self._await_readings(site.now_s)]
+
+    def _await_readings(self, before_s: float) -> list[str]:
+        with suppress(TimeoutError):
+            self.site.run_until(lambda: self._readings.has_all_before(before_s), _DRAIN_S, self.site.period_s)
+        return [f"readings: {problem}" for problem in self._readings.problems(before_s)]
 
     def _current_ma(self) -> float:
         """The mean of the sleeping motes over a calm stretch; 0 if there are none."""
@@ -129,10 +152,11 @@ class Soak:
         return problems
 
 
-def soak(seed: int, measured: Sequence[Topology] = ()) -> list[str]:
+def soak(seed: int, measured: Sequence[Topology] = (), outage_hours: float = 0) -> list[str]:
     """What went wrong with one seed: nothing, or its case and then its problems."""
     case = draw_case(seed, measured)
-    problems = Soak(case).run()
+    trial = Soak(case)
+    problems = trial.run() or (trial.run_outage(outage_hours) if outage_hours else [])
     return [f"seed {seed}: {case}", *problems] if problems else []
 
 
@@ -141,12 +165,14 @@ def main(
     first_seed: int = 0,
     seeds: int = 500,
     workers: Annotated[int, typer.Option(min=1)] = 1,
+    outage_hours: Annotated[float, typer.Option(help="End each seed with an outage this long.")] = 0,
 ) -> None:
     """Print each seed that fails, and exit with 1 if any does."""
     topologies = [Topology.from_file(path) for path in measured or ()]
     failed = 0
     with ProcessPoolExecutor(workers) as pool:
-        results = pool.map(partial(soak, measured=topologies), range(first_seed, first_seed + seeds))
+        one = partial(soak, measured=topologies, outage_hours=outage_hours)
+        results = pool.map(one, range(first_seed, first_seed + seeds))
         for done, lines in enumerate(results, 1):
             if lines:
                 failed += 1
