@@ -4,6 +4,7 @@ Simulated: the firmware and the gateway's core on virtual time, with modelled cu
 """
 
 from collections import defaultdict
+from math import inf
 from random import Random
 from statistics import fmean
 from typing import Annotated, Any
@@ -12,13 +13,14 @@ import networkx as nx
 import typer
 
 from motewatch_tools.harness import Hardware, Topology
-from motewatch_tools.harness.experiment import Planning, measure
+from motewatch_tools.harness.experiment import Measurement, Planning, measure
 from motewatch_tools.harness.mote import SimulatedMote
 from motewatch_tools.harness.site import VirtualSite
 from motewatch_tools.harness.world import DEFAULT_BURST_S
 
 UPLINKS = 3
 REPAIR_ROUNDS = 5
+LIFETIME_GAIN = 1.2
 _COUNTING_APP = "count = 0\ndef read():\n    global count\n    count += 1\n    return count"
 _GR_ALONE = {"search": {"method": "off"}}
 _PLANNINGS: dict[str, tuple[Planning, dict[str, Any]]] = {
@@ -133,12 +135,14 @@ def lifetime(
     network: Network,
     battery_mah: float = 80.0,
     least_charge_pct: Annotated[float, typer.Option(help="Starting charges run from this to 100.")] = 40.0,
-    seeds: int = 3,
+    seeds: int = 5,
+    rivals: Annotated[bool, typer.Option(help="Also run a fixed plan, and GR alone.")] = False,
 ) -> None:
-    """Hours to the first empty battery, for four ways of planning."""
+    """Hours to the first empty battery, with the gateway's planning and with every mote a monitor."""
     hardware = Hardware(battery_mah=battery_mah, charge_pct=(least_charge_pct, 100.0))
     hours = defaultdict(list)
-    for name, (planning, gateway) in _PLANNINGS.items():
+    for name in _PLANNINGS if rivals else ("every mote a monitor", "motewatch"):
+        planning, gateway = _PLANNINGS[name]
         for seed in range(seeds):
             site = _site(network, power="battery", seed=seed, hardware=hardware, gateway=gateway)
             # A mote without a path is in no plan, and searches whatever the plan is.
@@ -146,9 +150,21 @@ def lifetime(
                 mote.battery.mains = True
             result = measure(site, 1000, planning=planning, test_alerts_per_hour=0, until_empty=True)
             hours[name].append(result.first_empty_battery_h or 0.0)
+            print(f"  seed {seed}: {_first_empty(site, result)}", flush=True)
         ratio = fmean(hours[name]) / fmean(hours["every mote a monitor"])
-        print(f"{name}: {', '.join(f'{h:.2f}' for h in hours[name])} h; {ratio:.2f} times", flush=True)
-    print(f"at least 1.1 times: {_verdict(ratio >= 1.1)}")
+        print(f"{name}: {fmean(hours[name]):.2f} h; {ratio:.3f} times", flush=True)
+    print(f"at least {LIFETIME_GAIN} times: {_verdict(ratio >= LIFETIME_GAIN)}")
+
+
+def _first_empty(site: VirtualSite, result: Measurement) -> str:
+    first = min(site, key=lambda mote: mote.emptied_at_s or inf)
+    life_s = first.emptied_at_s or site.now_s
+    is_cut = first.name in set(nx.articulation_points(site.topology.graph()))
+    return (
+        f"{life_s / 3600:.2f} h, by {first.name}{', a monitor in every plan,' * is_cut} at "
+        f"{first.battery.used_mas(site.now_s) / life_s:.2f} mA; leaves {result.leaf_current_ma or 0:.2f} mA, "
+        f"monitors {result.monitor_current_ma or 0:.2f}; {result.role_changes} role changes"
+    )
 
 
 if __name__ == "__main__":
