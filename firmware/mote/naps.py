@@ -23,12 +23,13 @@ _MOST_SURVEY_ROUNDS = const(30)
 _SURVEY_AFTER_MS = const(120)  # After our slot. A new neighbour with a later one finds us, and moves nearer.
 _CHILD_QUIET_PERIODS = const(3)
 _NEWCOMER_QUIET_PERIODS = const(2)
-_MAX_CHANCE_ROUNDS = const(4)
-_UNLIKELY = 0.01
+_MAX_CHANCE_ROUNDS = const(10)
+_UNLIKELY = 0.002
+_HARD_OF_HEARING_ROUNDS = const(3)
 _PROVEN_RATIO = 0.6
 _GUARDS_WITHOUT_TIME = const(3)
 _LISTENING = "listening"
-_COLLECTING = "collecting"
+_MEETING = "meeting"
 
 
 class Naps:
@@ -40,7 +41,9 @@ class Naps:
         self._first_ms = self._last_ms = 0  # Phases between which we listen, whoever is heard.
         self._opened_ms = self._closed_ms = 0  # Times of this round's first window.
         self._resume_ms = self._rounds = 0
-        self._has_unslotted = self._is_relay = False
+        # For how many rounds in a row all neighbours may go unheard by mere chance.
+        self.chance_rounds = 0
+        self._has_unslotted = False
 
     def wake_at_ms(self) -> int:
         # When to start the radio for the next round.
@@ -56,20 +59,28 @@ class Naps:
         if neighbor.is_linked() or (neighbor.is_child and neighbor.quiet < _CHILD_QUIET_PERIODS):
             return True
         if neighbor.flags & SLOTTED:
+            if self.chance_rounds > _HARD_OF_HEARING_ROUNDS:
+                return True  # Any of them may be the one to give us the time.
             # It may become a link, so it is followed for as long as it is heard.
             return not neighbor.quiet and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
         is_newcomer = neighbor.flags & NEW_HERE or neighbor.cost == NO_ROUTE
         return bool(is_newcomer) and neighbor.quiet <= _NEWCOMER_QUIET_PERIODS and not neighbor.is_stranded()
 
-    def chance_rounds(self) -> int:
-        # For how many rounds all the neighbours that give us the time may go unheard, by mere chance.
+    def _count_chance_rounds(self) -> int:
         chance, rounds = 1.0, 0
         for neighbor in self._neighbors.table.values():
-            if neighbor.is_measured() and neighbor.quiet <= _MAX_CHANCE_ROUNDS and not neighbor.is_child:
+            if neighbor.is_measured() and neighbor.quiet <= _MAX_CHANCE_ROUNDS + 1:
                 chance *= 1 - neighbor.usual()
         while rounds < _MAX_CHANCE_ROUNDS and chance ** (rounds + 1) > _UNLIKELY:
             rounds += 1
-        return rounds * self._schedule.is_slotted
+        return rounds
+
+    def end_period(self) -> bool:
+        # Returns whether nothing was heard, which is still within chance.
+        schedule = self._schedule
+        if not schedule.missed:
+            self.chance_rounds = self._count_chance_rounds() * schedule.is_slotted
+        return 0 < schedule.missed <= self.chance_rounds
 
     def plan(self, parent: bytes | None, is_settled: bool) -> None:
         # Whom to listen for in the next round.
@@ -85,15 +96,15 @@ class Naps:
             if mac == parent or self._matters(neighbor):
                 if not (neighbor.flags & SLOTTED and mac in spans):
                     self._has_unslotted, first_ms = True, 0
-                elif neighbor.quiet >= neighbors.silence_limit(neighbor) - 1:
+                elif neighbor.is_linked() and neighbor.quiet >= neighbors.silence_limit(neighbor) - 1:
                     first_ms, self._awaited[mac] = 0, BEACONS_END_MS  # It may have lost its slot.
                 else:
                     first_ms, self._awaited[mac] = min(first_ms, spans[mac][0]), spans[mac][1]
         self._first_ms, self._last_ms = first_ms * (is_settled and schedule.is_sure()), last_ms
 
-    def begin_period(self, is_relay: bool) -> None:
+    def begin_period(self) -> None:
         self._wake()
-        self._opened_ms, self._closed_ms, self._is_relay = self._clock.now_ms, 0, is_relay
+        self._opened_ms, self._closed_ms = self._clock.now_ms, 0
         if self._has_unslotted:
             self._schedule.hold(WINDOW_MS)
 
@@ -112,10 +123,6 @@ class Naps:
                 return self._resume_ms
             self._wake()
             return self._clock.now_ms
-        self._book_listening()
-        if self._is_relay:
-            at_ms = schedule.meeting_at_ms(schedule.hops)
-            schedule.book(_COLLECTING, at_ms, at_ms + MEETING_STEP_MS)
         until_ms, next_ms = schedule.start_ms + schedule.held_ms, 0
         for from_ms, to_ms in schedule.bookings.values():
             if from_ms <= now_ms + self._start_ms + _LEAST_NAP_MS + _ARRIVAL_MS:
@@ -132,15 +139,22 @@ class Naps:
         self._resume_ms = next_ms - self._start_ms - _ARRIVAL_MS
         return self._resume_ms
 
-    def _book_listening(self) -> None:
+    def book_meeting(self) -> None:
+        at_ms = self._schedule.meeting_at_ms(self._schedule.hops)
+        self._schedule.book(_MEETING, at_ms, at_ms + MEETING_STEP_MS)
+
+    def has_listened(self) -> bool:
+        # Whether the regular beacons that we listen for are over. Until then, books the radio for them.
         if not self._closed_ms:
             schedule, last_ms = self._schedule, self._last_ms
             if self._awaited:
                 # One that missed the time in this round is as far out as we were. Or we are, and are early.
                 guard_ms = schedule.guard_ms
-                late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.has_missed_time() else guard_ms // 2
+                late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.missed else guard_ms // 2
                 last_ms = max(last_ms, max(self._awaited.values()) + _ARRIVAL_MS + late_ms)
             schedule.book(_LISTENING, 0, schedule.start_ms + last_ms)
+            return schedule.phase_ms() >= last_ms and not self._has_unslotted
+        return True
 
     def slept_through(self) -> list:
         # The neighbours whose regular beacon may have come while the radio was off.

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .watch import Watcher
 
 _FRAMES_PER_STEP = const(8)
+_LEAD_MS = const(60)  # For a report and a beacon to be made before the first slot.
 _MAX_FRAME_MS = const(60)
 
 
@@ -158,7 +159,7 @@ class Mote:
         has_post = not frames or now_ms >= self._post_at_ms or self.relay.up.queue or self.alerts.queue
         if has_post and not self.beacons.is_imminent(self._frame_ms):
             self._post()
-        due_ms = min(due_ms, self._use_radio(due_ms), self._post_at_ms)
+        due_ms = min(due_ms, self._use_radio(due_ms, not frames), self._post_at_ms)
         if naps:
             due_ms = now_ms if frames else naps.poll(due_ms)  # More may have come while we worked.
         return due_ms - clock.update()
@@ -186,7 +187,7 @@ class Mote:
     def _slowdown(self) -> int:
         return 1 if self.mqtt and self.mqtt.connected else self.pace.slowdown()
 
-    def _use_radio(self, due_ms: int) -> int:
+    def _use_radio(self, due_ms: int, is_drained: bool) -> int:
         schedule, state = self.schedule, self.life.review()
         if state == SEARCHING:
             return min(due_ms, self.search.poll())
@@ -194,6 +195,11 @@ class Mote:
             return due_ms  # The radio is on other channels: a beacon now would count as lost.
         flags = self.life.beacon_flags()
         is_late = schedule.phase_ms() >= BEACONS_END_MS
+        if self._naps and schedule.is_slotted and self._in_period:
+            is_late = (self._naps.has_listened() and is_drained) or is_late
+            # The backbone is there for motes that have to change their parent, too.
+            if self.life.has_children() or (self.relay.up.queue and not self.assignment.is_leaf()):
+                self._naps.book_meeting()
         if (is_late or not schedule.in_rounds) and self.router.take_news():
             self.beacons.answer_promptly()
         if schedule.in_rounds and self._in_period and is_late and not self.neighbors.overdue:
@@ -210,7 +216,9 @@ class Mote:
         return due_ms
 
     def _begins_at_ms(self) -> int:
-        return self._naps.wake_at_ms() if self._naps and not self.radio.on else self.schedule.opens_at_ms()
+        if self._naps and not self.radio.on:
+            return self._naps.wake_at_ms()
+        return self.schedule.opens_at_ms() - _LEAD_MS * self.schedule.in_rounds
 
     def _is_settled(self) -> bool:
         return self.life.state == IN_STEP and self.router.reaches_gateway()
@@ -224,7 +232,7 @@ class Mote:
         schedule.begin(self._is_settled())
         if self._naps:
             is_relay = not self.assignment.is_leaf() or self.life.has_children()
-            self._naps.begin_period(is_relay)
+            self._naps.begin_period()
             # A leaf's reading can wait a round, for its report.
             relay.may_wait, self._handed_seq = (
                 not (is_relay or relay.may_wait or len(relay.up.queue) > 1),
@@ -236,7 +244,9 @@ class Mote:
     def _end_period(self) -> None:
         schedule, router = self.schedule, self.router
         self._in_period = False
-        is_thorough = self.life.review() != SEARCHING or self.search.is_thorough
+        is_unlucky = bool(self._naps and self._naps.end_period())
+        chance_rounds = self._naps.chance_rounds if self._naps else 0
+        is_thorough = (self.life.review() != SEARCHING or self.search.is_thorough) and not is_unlucky
         self.life.close_window()
         may_sleep = self.sleeps and self.clock.now_ms > AWAKE_AFTER_BOOT_MS
         if may_sleep:
@@ -252,11 +262,11 @@ class Mote:
         self.beacons.end_period(self.sleeps)
         self.pace.end_period(router.reaches_gateway(), self.relay.is_congested())
         self.relay.end_period()
-        router.end_period()
+        router.end_period(chance_rounds, is_unlucky)
         self.life.end_period()
         self._boots.note_channel(self.radio.channel)
         schedule.advance(
-            self.sleeps and not self.life.will_search(), self._naps.chance_rounds() if self._naps else 0
+            self.sleeps and not self.life.will_search(), chance_rounds
         )
         self._post_at_ms = 0
         if self._naps:

@@ -20,7 +20,7 @@ _MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so lon
 _FIRST_GUARD_MS = const(40)
 _LEAST_GUARD_MS = const(15)
 _MAX_GUARD_MS = const(500)
-_GUARD_DEVIATIONS = 2.5
+_GUARD_DEVIATIONS = 2.2
 _GUARD_ROUNDS = const(16)
 _GUARD_STEP = const(4)  # No single error counts for more guards than these.
 _MAX_MISSED = const(16)
@@ -34,8 +34,8 @@ _CALL_GAP_MS = const(130)
 # An error of a sixteenth of a round is no drift, but another schedule.
 _RESTART_FRACTION = const(16)
 _SETTLING_SYNCS = const(3)
-_AVERAGED_SYNCS = const(6)
-_TREND_GAIN = 0.012  # The drift itself wanders with temperature, by several guards in an hour of long rounds.
+_AVERAGED_SYNCS = const(4)
+_TREND_GAIN = 0.03  # The drift itself wanders with temperature, by several guards in an hour of long rounds.
 
 
 class Rounds(Continuous):
@@ -51,7 +51,7 @@ class Rounds(Continuous):
         self._old_slot = self._moving_rounds = 0
         self._number = 1
         self._syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
-        self._missed = 1  # Rounds begun since we last had the time.
+        self.missed = 1  # Rounds begun since we last had the time.
         self._calls = self._doubt_ms = self._worst_ms = 0
         self._error_ms = self._measured_at_ms = 0  # Since the drift was last measured.
         self._leap = self._trend = 0.0  # The last measurement, if it was far out; the drift's change a round.
@@ -78,16 +78,16 @@ class Rounds(Continuous):
     def advance(self, is_following: bool, chance_rounds: int) -> None:
         worst_ms, self._worst_ms = max(self._worst_ms, abs(self._error_ms)), 0
         rounds = round((self._clock.drifting_ms - self._measured_at_ms) / self.period_ms)
-        if rounds and not self._missed:
+        if rounds and not self.missed:
             square = min(_GUARD_DEVIATIONS * worst_ms, _GUARD_STEP * self.guard_ms) ** 2 / rounds
             square = self.guard_ms**2 + (square - self.guard_ms**2) / _GUARD_ROUNDS
             self.guard_ms = max(_LEAST_GUARD_MS, min(_MAX_GUARD_MS, round(square**0.5)))
             self._measure_drift(rounds)
-        missed = max(0, self._missed - chance_rounds)
+        missed = max(0, self.missed - chance_rounds)
         doubt = _DOUBT_PER_ROUND * (missed + (self._syncs < _SETTLING_SYNCS) + bool(self._leap))
         is_in_doubt = is_following and missed <= _DOUBT_ROUNDS
         self._doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
-        self._missed = min(self._missed + 1, _MAX_MISSED)
+        self.missed = min(self.missed + 1, _MAX_MISSED)
         while True:
             self.start_ms += self.period_ms
             self._number = (self._number + 1) % _SURVEY_ROUNDS
@@ -95,16 +95,13 @@ class Rounds(Continuous):
                 return
 
     def opens_at_ms(self) -> int:
-        return self.start_ms - int(self.guard_ms * self._missed**0.5) - self._doubt_ms
+        return self.start_ms - int(self.guard_ms * self.missed**0.5) - self._doubt_ms
 
     def meeting_at_ms(self, hops: int) -> int:
         return self.start_ms + _LAST_MEETING_MS - min(hops, _MAX_MEETING_STEPS) * MEETING_STEP_MS
 
     def is_set(self) -> bool:
         return self._syncs > 0
-
-    def has_missed_time(self) -> bool:
-        return self._missed > 0
 
     def book(self, purpose: object, from_ms: int = 0, to_ms: int = 0) -> None:
         self.bookings[purpose] = (from_ms, to_ms)
@@ -128,7 +125,7 @@ class Rounds(Continuous):
     def call_at_ms(self) -> int | None:
         # Calls go on for as long as the time is in doubt: the parent may wake later than we think.
         phase_ms = _UNSLOTTED_END_MS + self.guard_ms + self._calls * _CALL_GAP_MS
-        is_due = self._missed and (self._calls < _CALLS or phase_ms < _UNSLOTTED_END_MS + self._doubt_ms)
+        is_due = self.missed and (self._calls < _CALLS or phase_ms < _UNSLOTTED_END_MS + self._doubt_ms)
         return self.start_ms + phase_ms if is_due and not self.is_slotted else None
 
     def note_call(self) -> None:
@@ -158,7 +155,7 @@ class Rounds(Continuous):
         error_ms = self._error_of(position_ms, at_ms)
         if self.is_on_time and not is_on_time and abs(error_ms) < _MAX_GUARD_MS:
             return False  # Ours is the better time.
-        self._missed, self.is_on_time = 0, is_on_time
+        self.missed, self.is_on_time = 0, is_on_time
         if not self._syncs or abs(error_ms) > self.period_ms // _RESTART_FRACTION:
             self._number = position_ms // self.period_ms % _SURVEY_ROUNDS
             self.start_ms = at_ms - position_ms % self.period_ms

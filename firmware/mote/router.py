@@ -46,6 +46,7 @@ class Router:
         self._bonuses: dict = {}
         self._penalties: dict = {}
         self._is_leaf = False
+        self._max_quiet = _MAX_QUIET_PERIODS
 
     def has_route(self) -> bool:
         return self.cost < NO_ROUTE
@@ -93,10 +94,13 @@ class Router:
         if self.needs_parent() and (mac == self.parent or neighbor.cost + _NOTABLE_COST < self.cost):
             self.choose()
 
-    def end_period(self) -> None:
+    def end_period(self, chance_periods: int, is_unlucky: bool) -> None:
+        # So many periods may pass without a beacon by chance. If this was one, it proves nothing.
+        self._max_quiet = max(_MAX_QUIET_PERIODS, chance_periods + 1)
         self._penalties = {mac: penalty // 2 for mac, penalty in self._penalties.items() if penalty > 1}
-        self._root_pulse.end_period()
-        self._gateway_pulse.end_period()
+        if not is_unlucky:
+            self._root_pulse.end_period()
+            self._gateway_pulse.end_period()
         self.choose()
 
     def blame_parent(self, penalty: int) -> None:
@@ -123,7 +127,7 @@ class Router:
     def _is_usable(self, neighbor: "Neighbor") -> bool:
         pulse = self._gateway_pulse if neighbor.cost < OFFLINE_COST else self._root_pulse
         offers_route = neighbor.cost < NO_ROUTE and neighbor.hops < MAX_HOPS and pulse.is_alive()
-        return offers_route and not neighbor.is_child and neighbor.quiet <= _MAX_QUIET_PERIODS
+        return offers_route and not neighbor.is_child and neighbor.quiet <= self._max_quiet
 
     def _hop_cost(self, neighbor: "Neighbor") -> int:
         inbound = neighbor.usual()

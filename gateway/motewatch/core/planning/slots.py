@@ -23,6 +23,8 @@ _IDLE_SLOTS = 14
 """A slot that is this much later than it need be is given up."""
 _HEARD_PER_SLOT = 10
 """Where many are heard, slots lie further apart, or their beacons would fill the receive buffers."""
+_UPLINK_SLACK_SLOTS = 2
+"""Its connection can make an uplink late."""
 _REVIEW_S = 1800
 
 
@@ -77,7 +79,7 @@ def assign_slots(
             continue
         placed.add(mote)
         if mote in able:
-            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), hearing, slots, placed)
+            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), hearing, slots, placed, mote in uplinks)
         after = slots.get(mote, earliest) + _HANDLING_SLOTS
         for peer in hearing[mote].keys() - placed:
             quality = links[mote][peer].get("quality", 1.0) if links.has_edge(mote, peer) else None
@@ -87,11 +89,12 @@ def assign_slots(
 
 
 def _choose(
-    mote: str, earliest: int, hearing: nx.Graph, slots: Mapping[str, int], placed: Collection[str]
+    mote: str, earliest: int, hearing: nx.Graph, slots: Mapping[str, int], placed: Collection[str], is_uplink: bool
 ) -> int:
     distances = nx.single_source_shortest_path_length(hearing, mote, cutoff=3)
     del distances[mote]
     reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SLOT // 2
+    reach += _UPLINK_SLACK_SLOTS * is_uplink
 
     def taken_by(others: Collection[str], reach: int) -> set[int]:
         return {slots[o] + step for o in others if o in slots for step in range(-reach, reach + 1)}
