@@ -187,6 +187,9 @@ class Beacons:
         # Sends what is due, with these flags, and returns when to call again.
         schedule, own = self._schedule, self._own
         regular_at_ms = schedule.start_ms + schedule.beacon_ms - self._packing_ms * schedule.is_slotted
+        has_time = schedule.is_on_time or not self._router.parent
+        if schedule.is_slotted and not has_time:
+            regular_at_ms += schedule.guard_ms // 2  # Our clock may be ahead, and the next frame may say so.
         if self.is_imminent(busy_ms):
             self._clock.wait_until(self._exact_at_ms)
         now_ms, own.flags, self._exact_at_ms = self._clock.now_ms, flags, _NOT_DUE
@@ -202,8 +205,7 @@ class Beacons:
         elif _NOT_DUE < self._answer_at_ms <= now_ms:
             self._send_off_grid(may_ask=False)  # Or two motes in doubt would go on for ever.
         due_ms = regular_at_ms if self._regular_is_due else self._poll_grid() or now_ms + schedule.period_ms
-        # Until we have the time, the next frame may bring it.
-        if self._regular_is_due and schedule.is_slotted and (schedule.is_on_time or not self._router.parent):
+        if self._regular_is_due and schedule.is_slotted and has_time:
             self._exact_at_ms = regular_at_ms
         due_ms -= busy_ms * bool(self._exact_at_ms)
         return min(due_ms, self._probe_at_ms or due_ms, self._answer_at_ms or due_ms)

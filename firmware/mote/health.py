@@ -33,6 +33,7 @@ _SHOWING_PERIODS = const(12)
 _CURE_PERIODS = const(3)  # Hearing again any later is not the reset's doing.
 _RECOVERED_PERIODS = const(64)
 _RELINK_PERIODS = const(32)  # Ample for the gateway to plan a link that works both ways.
+_HALF_DEAF_RATIO = 0.4
 _GOOD_RATIO = 0.75
 
 
@@ -115,6 +116,8 @@ class Health:
         table = self._neighbors.table
         limits = [self._neighbors.silence_limit(n) for n in table.values() if n.is_measured()]
         periods = _PATIENCE_PERIODS if has_failed or not limits else max(_PATIENCE_PERIODS, min(limits))
+        if limits and max([n.usual() for n in table.values() if n.is_measured()]) < _HALF_DEAF_RATIO:
+            periods = max(periods, min(limits))  # Nor would it hear most answers.
         if len(table) < 2 and self._ailment < _CANNOT_SEND:
             periods += _LONE_PERIODS
         return periods * _PATIENCE_FACTOR ** self._futile_resets()

@@ -73,13 +73,14 @@ class Naps:
                 chance *= 1 - neighbor.usual()
         while rounds < _MAX_CHANCE_ROUNDS and chance ** (rounds + 1) > _UNLIKELY:
             rounds += 1
-        return rounds
+        return rounds * (chance < 1)
 
     def end_period(self) -> bool:
         # Returns whether nothing was heard, which is still within chance.
         schedule = self._schedule
+        schedule.settle()
         if not schedule.missed:
-            self.chance_rounds = self._count_chance_rounds() * schedule.is_slotted
+            self.chance_rounds = self._count_chance_rounds()
         return 0 < schedule.missed <= self.chance_rounds
 
     def plan(self, parent: bytes | None, is_settled: bool) -> None:
@@ -152,6 +153,8 @@ class Naps:
                 guard_ms = schedule.guard_ms
                 late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.missed else guard_ms // 2
                 last_ms = max(last_ms, max(self._awaited.values()) + _ARRIVAL_MS + late_ms)
+            if not schedule.is_on_time:
+                last_ms = max(last_ms, schedule.beacon_ms + schedule.guard_ms // 2 + _ARRIVAL_MS)
             schedule.book(_LISTENING, 0, schedule.start_ms + last_ms)
             return schedule.phase_ms() >= last_ms and not self._has_unslotted
         return True

@@ -9,7 +9,7 @@ from .beacon_codec import peek
 from .beacons import Beacons
 from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
-from .frames import BEACON, HELLO, INVITED, ON_TIME, Frame
+from .frames import BEACON, HELLO, INVITED, OFFLINE_COST, ON_TIME, Frame
 from .health import Health
 from .life import IN_STEP, JOINING, SEARCHING, Life
 from .messages import Assignment
@@ -265,9 +265,7 @@ class Mote:
         router.end_period(chance_rounds, is_unlucky)
         self.life.end_period()
         self._boots.note_channel(self.radio.channel)
-        schedule.advance(
-            self.sleeps and not self.life.will_search(), chance_rounds
-        )
+        schedule.advance(self.sleeps and not self.life.will_search(), chance_rounds)
         self._post_at_ms = 0
         if self._naps:
             self._naps.plan(router.parent, self._is_settled())
@@ -331,7 +329,11 @@ class Mote:
             self.relay.note_invitation(frame.mac, head.hops)
         if frame.mac == self.router.parent:
             self.life.on_parent(frame.mac, head, at_ms)
-        elif self.router.parent:
+        elif (
+            self.router.parent
+            and head.cost < OFFLINE_COST
+            and (head.flags & ON_TIME or not neighbor.is_child)
+        ):
             self.schedule.compare(head.position_ms, at_ms, head.flags & ON_TIME > 0)
 
     def _on_message(self, name: bytes, payload: bytes | None) -> None:

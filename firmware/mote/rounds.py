@@ -50,6 +50,7 @@ class Rounds(Continuous):
         self.held_ms = 0  # The radio stays on until this phase.
         self._old_slot = self._moving_rounds = 0
         self._number = 1
+        self._hearsay: tuple = ()
         self._syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
         self.missed = 1  # Rounds begun since we last had the time.
         self._calls = self._doubt_ms = self._worst_ms = 0
@@ -144,12 +145,19 @@ class Rounds(Continuous):
 
     def compare(self, position_ms: int, at_ms: int, is_on_time: bool) -> None:
         # One that is far out has lost the time itself, and no guard would cover that.
-        error_ms = abs(self._error_of(position_ms, at_ms))
-        if error_ms < _MAX_GUARD_MS and not self.is_on_time:
+        error_ms = self._error_of(position_ms, at_ms)
+        if not self.is_on_time and abs(error_ms) < _MAX_GUARD_MS + self._doubt_ms * is_on_time:
             if is_on_time:
                 self.follow(position_ms, at_ms)
-            elif not self.is_slotted:
-                self._worst_ms = max(self._worst_ms, error_ms // 2)
+            else:
+                self._hearsay = (position_ms, at_ms)
+                self._worst_ms = max(self._worst_ms, abs(error_ms) // 2 * (not self.is_slotted))
+
+    def settle(self) -> None:
+        # At the end of a round without a better source, any neighbour's time is better than none.
+        if self.missed and self._hearsay:
+            self.follow(self._hearsay[0], self._hearsay[1], False)
+        self._hearsay = ()
 
     def follow(self, position_ms: int, at_ms: int, is_on_time: bool = True) -> bool:
         error_ms = self._error_of(position_ms, at_ms)

@@ -14,8 +14,9 @@ from motewatch.core.topology.network import Network
 
 LAST_SLOT = 140
 """A slot is 5 ms. Motes without a slot take a beacon that has not come after 720 ms for missed."""
-_HANDLING_SLOTS = 7
+_HANDLING_SLOTS = 5
 """From a beacon until its hearer can send one on that time."""
+_HEARD_PER_HANDLING_SLOT = 4
 _GOOD_QUALITY = 0.8
 _POOR_LINK_SLOTS = 12
 """A mote waits this much longer for the time from a good link, rather than take it from a poor one."""
@@ -80,8 +81,10 @@ def assign_slots(
         placed.add(mote)
         if mote in able:
             slots[mote] = _choose(mote, min(earliest, LAST_SLOT), hearing, slots, placed, mote in uplinks)
-        after = slots.get(mote, earliest) + _HANDLING_SLOTS
         for peer in hearing[mote].keys() - placed:
+            after = (
+                slots.get(mote, earliest) + _HANDLING_SLOTS + hearing.degree[peer] // _HEARD_PER_HANDLING_SLOT
+            )
             quality = links[mote][peer].get("quality", 1.0) if links.has_edge(mote, peer) else None
             delay = 2 * LAST_SLOT if quality is None else _POOR_LINK_SLOTS * (quality < _GOOD_QUALITY)
             heappush(waiting, (after + delay, after, peer))
@@ -89,7 +92,12 @@ def assign_slots(
 
 
 def _choose(
-    mote: str, earliest: int, hearing: nx.Graph, slots: Mapping[str, int], placed: Collection[str], is_uplink: bool
+    mote: str,
+    earliest: int,
+    hearing: nx.Graph,
+    slots: Mapping[str, int],
+    placed: Collection[str],
+    is_uplink: bool,
 ) -> int:
     distances = nx.single_source_shortest_path_length(hearing, mote, cutoff=3)
     del distances[mote]
