@@ -160,10 +160,10 @@ class RecordingDemo:
 
 
 @contextmanager
-def serving(rig, demo=None, **settings):
+def serving(rig, demo=None, release_of=None, **settings):
     """The real server, on loopback."""
     web_settings = WebSettings(**{"port": 0} | settings)
-    server = WebServer(create_app(rig, web_settings, demo, PASSWORD), web_settings)
+    server = WebServer(create_app(rig, web_settings, demo, PASSWORD, release_of=release_of), web_settings)
     server.start()
     try:
         yield server

@@ -1,6 +1,7 @@
 """The page in real Chromium. An error in its console or a request to another host fails any test."""
 
 import re
+import threading
 from contextlib import ExitStack
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -10,8 +11,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from motewatch.core.commands import Move, Rename
+from motewatch.updates.release import Release
+from tests.firmware.updates.sites import APP, SOURCE, Site, restarts
 from tests.gateway.web.rig import HOSTILE_NAME, PASSWORD, RecordingDemo, Rig, serving
-from tests.support import program, wait_until
+from tests.support import program, released_tree, wait_until
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
 TEST_NAMES = "--host-resolver-rules=MAP *.test 127.0.0.1"
@@ -405,3 +408,39 @@ def test_readings_show_in_the_table_and_as_charts_with_gaps(visit, device):
     assert len(download.value.path().read_text().splitlines()) == 1 + 18
     with page.expect_response(lambda response: "span_s=3600" in response.url):
         page.get_by_role("button", name="Hour", exact=True).click()
+
+
+def test_motes_are_updated_and_restarted_and_a_released_one_is_named(visit):
+    site = Site(firmware={"c": released_tree() / "firmware"})
+    lock = threading.Lock()
+
+    def locked(call):
+        def call_alone(*arguments):
+            with lock:
+                return call(*arguments)
+
+        return call_alone
+
+    handle = Rig()
+    handle.view, handle.command = locked(site.view), locked(site.command)
+    release = Release(SOURCE, site.settings, APP)
+    page = visit(handle, "/#motes", release_of=lambda _: release)
+    page.on("dialog", lambda dialog: dialog.accept())
+
+    def row(name):
+        return page.locator(f"#motes-view tr[data-key='{site[name].id}']")
+
+    expect(row("c")).to_contain_text("Needs flash")
+    expect(row("b")).to_contain_text(SOURCE["mote/version"].decode())
+    button(page, "Update all").click()
+    expect(row("b")).to_contain_text("Update waits")
+    button(page, "Stop updating").click()
+    expect(row("b")).to_contain_text("Update stopped")
+    row("b").click()
+    page.get_by_role("button", name="Restart", exact=True).click()
+    expect(row("b")).to_contain_text("Restarting")
+    locked(site.run)(60)
+    page.get_by_role("button", name="Update", exact=True).click()
+    expect(row("b")).to_contain_text("Update waits")
+    assert locked(site.finish)()["b"] == "updated" and restarts(site["b"]) == 2
+    expect(page.locator("section[data-key=Firmware]")).to_contain_text("Updated")

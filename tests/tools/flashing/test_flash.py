@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import select
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +18,7 @@ from motewatch_tools.flashing import contact, install, payload, repl
 from motewatch_tools.flashing.ports import Port
 from tests.firmware.micropython.bench import Bench
 from tests.firmware.micropython.standin import ACCESS_POINT, HARD_RESET, WATCHDOG_RESET
-from tests.support import MOTEWATCH, ROOT, program, wait_until
+from tests.support import MOTEWATCH, ROOT, program, released_tree, wait_until
 
 HASTY = contact.Patience(answer_s=1.5)
 BUSY_MAIN = """
@@ -250,3 +251,40 @@ def test_a_bundle_takes_its_id_from_a_board_that_is_plugged_in(bench, run, tmp_p
     assert run("flash", "--bundle", tmp_path / "out", "--port", board.port)[0] == 0
     assert json.loads((tmp_path / "out" / "motewatch.json").read_bytes())["username"] == board.id
     assert not files_on(board)
+
+
+def test_a_released_mote_gets_the_loader_and_keeps_its_setup(bench, run):
+    board = bench.add_board()
+    setup = {"wifi_ssid": "Barn", "wifi_password": "its own one", "battery_pin": 34, "txpower": 8.5}
+    before = bench.site.mote_settings(board.id, **setup)
+    shutil.copytree(
+        released_tree() / "firmware", board.folder, dirs_exist_ok=True, ignore=lambda *_: ["__pycache__"]
+    )
+    (board.folder / "motewatch.json").write_text(json.dumps(before))
+    (board.folder / "app.py").write_text("def read():\n    return 1\n")
+    board.power_on().wait_for_log("boot")
+
+    code, _, errors = run("flash", "--port", board.port, "--keep")
+
+    assert code == 0, errors
+    assert holds_the_firmware(board) and "app.py" in files_on(board) and "main.py.orig" not in files_on(board)
+    after = settings_on(board)
+    assert after == before | {"boot_floor": after["boot_floor"], "own_wifi": True}
+    board.wait_for_log(f"boot {after['boot_floor'] + 1}")
+
+
+def test_flash_ends_an_update_and_replaces_the_drivers_of_an_app(bench, run, tmp_path):
+    board = bench.add_board()
+    for path in ("update/undoing", "update/moves", "drivers/probe/old.py"):
+        (board.folder / path).parent.mkdir(exist_ok=True, parents=True)
+        (board.folder / path).write_text("[]")
+    (tmp_path / "mine.py").write_text("import probe")
+    (tmp_path / "probe.py").write_text("print('probe is', 41)")
+    assert "no mote's settings to keep" in run("flash", "--port", board.power_on().port, "--keep")[2]
+
+    assert run("flash", "--port", board.port, "--no-wifi", "--mains", "--app", tmp_path / "mine.py")[0] == 0
+
+    assert [path for path in files_on(board) if path.startswith(("update", "drivers"))] == [
+        "drivers/probe.py"
+    ]
+    board.wait_for_log("probe is 41")

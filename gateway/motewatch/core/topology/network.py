@@ -227,7 +227,9 @@ class Network:
     def _is_fault(self, link: Link) -> bool:
         """A weak link that drifts over the limit and back is no fault."""
         dropped = link.typical_pdr >= min(SOUND_PDR, link.lowest_pdr + CLEAR_DROP_PDR)
-        return link.was_sound or dropped or self._is_reported(link)
+        # After a restart a mote takes long to measure a weak link, and leaves it out until then.
+        is_measured = all(self._context.now_s >= self._motes[end].settled_from_s for end in link.ends)
+        return link.was_sound or (dropped and (is_measured or link.is_sound)) or self._is_reported(link)
 
     def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:
         if receiver_id == link.ends[0]:

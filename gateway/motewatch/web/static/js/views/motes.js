@@ -8,7 +8,7 @@ import { latestValues } from "../readings.js";
 import { route, select } from "../route.js";
 import { nameOf, redraw, state } from "../store.js";
 import { MOTE_STATES } from "../words.js";
-import { firmwareCell, siteUpdateButton, updateState } from "./updates.js";
+import { firmwareCell, siteUpdateButton, updateChip, updateState } from "./updates.js";
 
 const PAGE_ROWS = 100;
 const byText = new Intl.Collator(undefined, { numeric: true }).compare;
@@ -19,7 +19,7 @@ const COLUMNS = [
     key: (mote) => nameOf(mote.id),
     cell: (mote) => [moteLink(mote.id), mote.name && h("code", { class: "soft wide-only" }, mote.id)],
   },
-  { title: "State", key: (mote) => mote.state, cell: (mote) => chip(MOTE_STATES[mote.state]) },
+  { title: "State", key: (mote) => mote.state, cell: (mote) => [chip(MOTE_STATES[mote.state]), updateChip(mote)] },
   {
     title: "Readings",
     key: (mote) => mote.readings.find(({ value }) => typeof value === "number")?.value ?? Number.MAX_VALUE,
@@ -47,12 +47,6 @@ const COLUMNS = [
     wideOnly: true,
   },
   {
-    title: "Firmware",
-    key: (mote) => `${updateState(mote)?.text ?? ""} ${mote.firmware ?? ""}`,
-    cell: firmwareCell,
-    wideOnly: true,
-  },
-  {
     title: "Alerts",
     key: (mote) => -mote.open_alerts,
     cell: (mote) => [
@@ -61,6 +55,7 @@ const COLUMNS = [
     ],
     wideOnly: true,
   },
+  { title: "Firmware", key: (mote) => mote.firmware ?? "", cell: firmwareCell, wideOnly: true },
 ];
 
 const table = { query: "", column: COLUMNS[0], direction: 1, rows: PAGE_ROWS };

@@ -35,10 +35,13 @@ export function updateState({ update, needs_flash, restarting }) {
   return { ...known, text, hint: update.detail };
 }
 
-export function firmwareCell(mote) {
+/** For a list: nothing once all is well. */
+export function updateChip(mote) {
   const status = updateState(mote);
-  return [mote.firmware ? h("code", { class: "soft" }, mote.firmware) : !status && UNKNOWN, status && chip(status)];
+  return status && status.tone !== "good" && chip(status);
 }
+
+export const firmwareCell = ({ firmware }) => (firmware ? h("code", { class: "soft" }, firmware) : UNKNOWN);
 
 function startUpdate(motes, whom) {
   const question = `Bring ${whom} to the site's current settings, its app and the installed firmware?`;
