@@ -59,7 +59,8 @@ class Author:
     def expression(self, depth):
         leaves = ["x", "y", "0", "self.value", "self.fixed", "self.bump()", "log(x)", "log(self.value)"]
         shapes = ["({} - {})", "({} and {})", "({} if {} else {})", "(not {})", "({} < {})", "max({}, {})"]
-        shapes += ["sum([{} for x in ({}, 2)])", "({} // {})", "(lambda y: {})({})"]
+        shapes += ["sum([{} for x in ({}, 2)])", "({} // {})", "(lambda y: {})({})", "({} or {} or {})"]
+        shapes += ["len([{} for y in [1, {}] if {}])", "({} < {} <= {})", "[{}, {}][0]", "max(*[{}, 1], {})"]
         if not depth or self.rng.random() < 0.3:
             return self.rng.choice(leaves)
         if self.rng.random() < 0.5:
@@ -110,8 +111,9 @@ def test_random_programs_do_the_same_things_in_the_same_order():
             1,
         ),
         ("def both(x):\n return [x + n for n in (1, 2)]\ndef run():\n n = 10\n return both(n)", 0),
-        ("def odd(x):\n return [len for len in x], len(x)\ndef run():\n return odd([1])", 1),
+        ("def odd(x):\n return {len for len in x}, len(x)\ndef run():\n return odd([1])", 1),
         ("def add(x, to=[]):\n to.append(x)\n return to\ndef run():\n return [add(n)[:] for n in (1, 2)]", 1),
+        ("def run():\n return ['a long message', 'long message', '/a/long/path', f'{1} long message']", 0),
         ("def step():\n return log(0)\ndef run():\n return [step][0]()", 1),
         ("n = 1\ndef up(x):\n global n\n n += 1\n return x\ndef run():\n return up(n), n", 1),
         ("class A:\n def poll(self):\n  return 1\ndef run():\n return A().poll(), other.poll()", 1),

@@ -20,6 +20,7 @@ from motewatch_tools.linking.inlining import inline_functions
 from motewatch_tools.linking.names import shorten_names
 from motewatch_tools.linking.startup import FREE, add_freeing
 from motewatch_tools.linking.survey import Survey, top_names
+from motewatch_tools.linking.texts import join_texts
 
 UNITS = ("board", "settings", "runner", "node", "connection", "rounds", "naps", "watch", "sensor", "selftest")
 """The modules that are imported from outside or on demand. Each takes in what it is first to import."""
@@ -35,7 +36,7 @@ WITHOUT_RUNNER = ("selftest",)
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _LINES_PER_MODULE = 10_000
 _FRAME = re.compile(r'File "/?mote/(\w+)\.py", line (\d+), in \S+')
-_MADE_UP_NAME = re.compile(r"_[acv]?\d+|_result")
+_MADE_UP_NAME = re.compile(r"_[actv]?\d+|_texts")
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,8 @@ def _build(modules: tuple[tuple[str, str], ...], kept: frozenset[str]) -> Linked
     inline_functions(units, survey)
     add_freeing(units, survey, STARTUP, WITHOUT_RUNNER)
     members = shorten_names(units, survey)
+    for tree in units.values():
+        join_texts(tree)
     texts = {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in units.items()}
     return Linked(texts, members, units, sources)
 

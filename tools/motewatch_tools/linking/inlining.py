@@ -7,22 +7,15 @@ Whatever is not certain to do the same things in the same order is left as it is
 import ast
 import builtins
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from itertools import count
 from typing import NamedTuple, TypeVar
 
 from motewatch_tools.linking.returns import as_expression, never_falls_through, without_returns
+from motewatch_tools.linking.splitting import Splitter
 from motewatch_tools.linking.survey import Survey, bound_names, top_names
-from motewatch_tools.linking.syntax import (
-    Substitute,
-    assign,
-    bind,
-    hides_a_global,
-    in_order,
-    is_part,
-    replace,
-)
+from motewatch_tools.linking.syntax import Substitute, assign, bind, blocks_of, hides_a_global, is_part
 
 _MAX_ADDED_NODES = 50
 """What the copies of a function may add up to. A node is about two bytes."""
@@ -128,23 +121,31 @@ class _Inliner:
         """None while it is under way: the function calls itself."""
         if function not in self._facts:
             self._facts[function] = None
-            function.body = self._block(function.body, set(bound_names(function)))
+            own = set(bound_names(function))
+            self._write_expressions(function.body, own)
+            body = Splitter(self._survey, lambda call: self._fits_as_statements(call, own)).block(
+                function.body
+            )
+            function.body = self._write_statements(body, own)
             self._facts[function] = _Facts.of(function)
         return self._facts[function]
 
-    def _block(self, body: list[ast.stmt], own: set[str]) -> list[ast.stmt]:
+    def _write_expressions(self, body: list[ast.stmt], own: set[str]) -> None:
         """`own` are the local names of the function that holds these statements."""
+        for statement in body:
+            self._replace_calls(statement, own)
+            for block in blocks_of(statement):
+                self._write_expressions(block, own)
+
+    def _write_statements(self, body: list[ast.stmt], own: set[str]) -> list[ast.stmt]:
         result = []
         for statement in body:
-            if isinstance(statement, ast.ClassDef):
-                result.append(statement)
-                continue
-            self._replace_calls(statement, own)
-            for holder in (statement, *getattr(statement, "handlers", ())):
-                for field in ("body", "orelse", "finalbody"):
-                    if block := getattr(holder, field, None):
-                        setattr(holder, field, self._block(block, own))
-            result += self._as_statements(statement, own) or [statement]
+            for block in blocks_of(statement):
+                block[:] = self._write_statements(block, own)
+            written = self._as_statements(statement, own) or [statement]
+            result += [
+                new if hasattr(new, "lineno") else ast.copy_location(new, statement) for new in written
+            ]
         return result
 
     def _replace_calls(self, node: ast.AST, own: set[str]) -> ast.AST:
@@ -173,15 +174,6 @@ class _Inliner:
             return None
         return function, arguments
 
-    def _is_fixed(self, node: ast.expr, own: set[str]) -> bool:
-        """Whether no call can change an expression's value, and finding it does nothing else."""
-        match node:
-            case ast.Attribute(value, name):
-                return name in self._survey.fixed and self._is_fixed(value, own)
-            case ast.Name(name):
-                return name not in self._survey.shared
-        return isinstance(node, ast.Constant)
-
     def _only_reads(self, node: ast.AST) -> bool:
         return not any(
             isinstance(part, ast.Call) or getattr(part, "attr", "") in self._survey.properties
@@ -196,7 +188,9 @@ class _Inliner:
         only_reads = self._only_reads(value)
         for argument in arguments.values():
             is_path = all(isinstance(node, ast.Name | ast.Attribute) for node in _nodes([argument]))
-            if not (self._is_fixed(argument, own) or (only_reads and is_path and self._only_reads(argument))):
+            if not (
+                self._survey.is_fixed(argument) or (only_reads and is_path and self._only_reads(argument))
+            ):
                 return None
         if arguments.keys() & bound_names(value):
             return None
@@ -204,39 +198,23 @@ class _Inliner:
         own.update(names.values())
         return Substitute(arguments, names).visit(deepcopy(value))  # type: ignore[no-any-return]
 
-    def _first_call(self, holder: ast.AST, own: set[str]) -> Iterator[tuple[ast.AST, ast.Call]]:
-        """The calls that begin before anything else in a statement has an effect, each with its parent."""
-        for part in in_order(holder):
-            if not self._is_fixed(part, own):
-                if isinstance(part, ast.Call):
-                    yield holder, part
-                yield from self._first_call(part, own)
-                return
+    def _fits_as_statements(self, call: ast.Call, own: set[str]) -> bool:
+        callee = self._callee(call, own)
+        return callee is not None and without_returns(callee[0].body, lambda _: []) is not None
 
     def _as_statements(self, statement: ast.stmt, own: set[str]) -> list[ast.stmt] | None:
-        for holder, call in self._first_call(statement, own):
-            callee = self._callee(call, own)
-            if callee and (body := self._place(statement, holder, call, *callee, own)):
-                return [new if hasattr(new, "lineno") else ast.copy_location(new, statement) for new in body]
-        return None
-
-    def _place(
-        self,
-        statement: ast.stmt,
-        holder: ast.AST,
-        call: ast.Call,
-        function: ast.FunctionDef,
-        arguments: dict[str, ast.expr],
-        own: set[str],
-    ) -> list[ast.stmt] | None:
-        """The statements that take the place of one with this call."""
+        """What can take the place of a statement that is, assigns or returns a call."""
+        call = statement.value if isinstance(statement, ast.Expr | ast.Assign | ast.Return) else None
+        function, arguments = (isinstance(call, ast.Call) and self._callee(call, own)) or (None, {})
+        if function is None:
+            return None
         nodes = _nodes(function.body)
         reads = Counter(node.id for node in nodes if isinstance(node, ast.Name))
         changed = set(bound_names(ast.Module(function.body, [])))
         direct = {
             name: value
             for name, value in arguments.items()
-            if name not in changed and self._is_fixed(value, own)
+            if name not in changed and self._survey.is_fixed(value)
             if reads[name] <= 1 or not isinstance(value, ast.Attribute)
         }
         # Calls follow each other, so all in one function can share their variables.
@@ -245,14 +223,10 @@ class _Inliner:
         body = [Substitute(direct, names).visit(line) for line in deepcopy(function.body)]
         rest: list[ast.stmt] | None
         match statement:
-            case ast.Return(value) if value is call:
+            case ast.Return():
                 rest = body if never_falls_through(body) else [*body, ast.Return(None)]
-            case ast.Expr(value) if value is call:
-                rest = without_returns(body, lambda v: [] if self._is_fixed(v, own) else [ast.Expr(v)])
-            case ast.Assign(targets, value) if value is call:
-                rest = without_returns(body, lambda v: [ast.Assign(deepcopy(targets), v)])
+            case ast.Assign(targets):
+                rest = without_returns(body, lambda value: [ast.Assign(deepcopy(targets), value)])
             case _:
-                if rest := without_returns(body, lambda v: [assign("_result", v)]):
-                    replace(holder, call, ast.Name("_result", ast.Load()))
-                    rest.append(statement)
+                rest = without_returns(body, lambda v: [] if self._survey.is_fixed(v) else [ast.Expr(v)])
         return None if rest is None else start + rest or [ast.Pass()]

@@ -81,6 +81,15 @@ class Survey:
         self.members -= {name for name in self.members if name.startswith("__")}
         self._note_changes(nodes, classes)
 
+    def is_fixed(self, node: ast.expr) -> bool:
+        """Whether no call can change an expression's value, and finding it does nothing else."""
+        match node:
+            case ast.Attribute(value, name):
+                return name in self.fixed and self.is_fixed(value)
+            case ast.Name(name):
+                return name not in self.shared
+        return isinstance(node, ast.Constant)
+
     def _note_changes(self, nodes: list[ast.AST], classes: list[ast.ClassDef]) -> None:
         methods = [node for cls in classes for node in cls.body if isinstance(node, ast.FunctionDef)]
         stores = [n for n in nodes if isinstance(n, ast.Attribute) and not isinstance(n.ctx, ast.Load)]
@@ -89,7 +98,8 @@ class Survey:
             node for method in constructors if not _has_inner_function(method) for node in _on_self(method)
         }
         self.properties = {method.name for method in methods if method.decorator_list}
-        self.fixed = self.members - self.properties - {node.attr for node in stores if node not in at_birth}
+        self.changing = self.properties | {node.attr for node in stores if node not in at_birth}
+        self.fixed = self.members - self.changing
         """The members that nothing changes once their object is built."""
         definitions = Counter(name for cls in classes for name in top_names(cls.body))
         definitions.update(node.attr for node in stores)

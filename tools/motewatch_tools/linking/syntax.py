@@ -12,22 +12,11 @@ def is_part(value: object) -> bool:
     return isinstance(value, ast.AST) and not isinstance(value, ast.stmt | ast.ExceptHandler)
 
 
-def in_order(node: ast.AST) -> list[ast.expr]:
-    """The first parts of a node that are always evaluated, once, before it does anything itself."""
-    match node:
-        case ast.Expr(value) | ast.Assign(_, value) | ast.Return(ast.expr() as value) | ast.Attribute(value):
-            return [value]
-        case ast.If(value) | ast.IfExp(value) | ast.For(_, value) | ast.UnaryOp(_, value):
-            return [value]
-        case ast.BoolOp(_, [value, *_]):
-            return [value]
-        case ast.BinOp(left, _, right) | ast.Compare(left, _, [right, *_]) | ast.Subscript(left, right):
-            return [left, right]
-        case ast.Tuple(parts) | ast.List(parts):
-            return parts
-        case ast.Call(function, parts):
-            return [function, *parts]
-    return []
+def blocks_of(statement: ast.stmt) -> list[list[ast.stmt]]:
+    """The lists of statements right within one, short of a class's."""
+    holders = [] if isinstance(statement, ast.ClassDef) else [statement, *getattr(statement, "handlers", ())]
+    blocks = [getattr(holder, field, []) for holder in holders for field in ("body", "orelse", "finalbody")]
+    return [block for block in blocks if block]
 
 
 def bind(signature: ast.arguments, call: ast.Call) -> dict[str, ast.expr] | None:
@@ -62,12 +51,15 @@ def assign(name: str, value: ast.expr) -> ast.stmt:
     return ast.Assign([ast.Name(name, ast.Store())], value)
 
 
-def replace(holder: ast.AST, old: ast.AST, new: ast.AST) -> None:
-    for field, value in ast.iter_fields(holder):
-        if value is old:
-            setattr(holder, field, new)
-        elif isinstance(value, list):
-            value[:] = [new if item is old else item for item in value]
+def replace(tree: ast.AST, old: ast.AST, new: ast.AST) -> None:
+    for holder in ast.walk(tree) if new is not old else ():
+        for field, value in ast.iter_fields(holder):
+            if value is old:
+                setattr(holder, field, new)
+                return
+            if isinstance(value, list) and old in value:
+                value[value.index(old)] = new
+                return
 
 
 class Substitute(ast.NodeTransformer):
