@@ -33,10 +33,10 @@ class Board:
     def log_exception(self, error: BaseException) -> None:
         self.sys.print_exception(error)
 
-    def free_constructors(self, parts: tuple) -> None:
-        # Code takes heap, and these parts are built once a boot. This frees about 5 kB.
-        for part in parts:
-            type(part).__init__ = None  # type: ignore
+    def free_startup_code(self) -> None:
+        # Code takes heap. The linker gives each module a function that frees what only the start has needed.
+        for module in self.sys.modules.values():
+            (getattr(module, "free_startup_code", None) or bool)()
 
     def rest(self, duration_ms: int) -> None:
         # On a C6, light sleep hangs from MicroPython 1.27 on. `flash` lets such a board be always on only.

@@ -118,13 +118,14 @@ class Envelopes:
         self._sent += 1
         return hexlify(envelope).decode()
 
-    def open(self, envelope: bytes) -> tuple | None:
+    def open(self, envelope: bytes, is_ticket: bool = False) -> tuple | None:
         # (kind, payload) once a genuine, fresh message is whole.
         if len(envelope) < _DOWN_HEAD_BYTES + TAG_BYTES:
             return None
         kind, number, tag = envelope[0], envelope[1 : _DOWN_HEAD_BYTES - 1], envelope[-TAG_BYTES:]
         # The tag covers the mote and its boot, which are not sent.
-        head = struct.pack(">6sBI", self._mac, kind, self._boot) + envelope[1:_DOWN_HEAD_BYTES]
+        boot = 0 if is_ticket else self._boot
+        head = struct.pack(">6sBI", self._mac, kind, boot) + envelope[1:_DOWN_HEAD_BYTES]
         chunk = self.crypt(head, tag, envelope[_DOWN_HEAD_BYTES:-TAG_BYTES])
         if self._signer.tag(head, chunk) != tag or number <= self._newest.get(kind, b""):
             return None

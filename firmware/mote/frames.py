@@ -10,6 +10,7 @@ DOWN = const(4)
 ACK = const(5)
 UP_BUNDLE = const(6)  # Several parcels, between motes that have slots.
 DOWN_BUNDLE = const(7)
+TICKET = const(8)  # A new network key, for a mote that calls with an old one.
 
 SHORT_ADDRESS_BYTES = const(3)
 # Costs of a route. An uplink without its broker still holds the schedule, but any real route wins.

@@ -11,6 +11,7 @@ from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
 from .frames import BEACON, HELLO, INVITED, OFFLINE_COST, ON_TIME, Frame
 from .health import Health
+from .keys import KEY_ORDER, Keys
 from .life import IN_STEP, JOINING, SEARCHING, Life
 from .messages import Assignment
 from .neighbors import Neighbors
@@ -96,16 +97,12 @@ class Mote:
         self.outbox = Outbox(
             clock, schedule, router, relay, envelopes, self.mqtt, alerts, reports, self.pace, interval_ms
         )
+        self._keys = Keys(board, settings, radio, clock, envelopes, self.outbox.send, schedule.period_ms)
+        self.orders.handlers[KEY_ORDER] = self._keys.on_order
         self._in_period = False
         self._post_at_ms = self._handed_seq = 0
         self._frame_ms = 0  # How long handling a frame may take.
         self._naps = self._plan_naps() if self.sleeps else None
-        board.free_constructors(
-            (self, boots, radio, clock, neighbors, router, relay, envelopes, self._battery)
-        )
-        board.free_constructors((self.health, self.beacons, self.search, self.life, self.outbox))
-        if connection:
-            board.free_constructors((connection, connection.wifi, connection.mqtt))
 
     def _plan_naps(self) -> "Naps":
         from .naps import Naps
@@ -286,7 +283,8 @@ class Mote:
                 self.neighbors.miss_period()
             count += 1
             if frame.kind != BEACON or self._is_worth_reading(frame):
-                radio.authenticate(frame)
+                if strange_kind := radio.authenticate(frame):
+                    self._keys.on_stranger(strange_kind, frame)
                 neighbor = self.neighbors.sender_of(frame, self.clock.now_ms)
                 if neighbor:
                     self._on_frame(frame, neighbor)

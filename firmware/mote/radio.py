@@ -1,5 +1,6 @@
 # ESP-NOW, and the signed frame around everything sent: type, boot, sequence number, body, tag.
 import struct
+from binascii import hexlify
 
 from micropython import const
 
@@ -14,6 +15,7 @@ BROADCAST = b"\xff\xff\xff\xff\xff\xff"
 
 _HEAD = ">BII"
 _HEAD_BYTES = const(9)
+_KEY_BYTES = const(32)
 _MAX_FRAME_BYTES = const(250)
 _RX_BUFFER_BYTES = const(4096)
 _ROUNDS_RX_BUFFER_BYTES = const(6144)  # There all neighbours send at once.
@@ -51,6 +53,7 @@ class Radio:
         self._buffer_bytes = _ROUNDS_RX_BUFFER_BYTES if settings["power"] == "battery" else _RX_BUFFER_BYTES
         self._txpower = settings["txpower"]
         self._signer = Signer(settings["network_key"])
+        self._other_signer: Signer | None = None  # Also accepted, while the key is being replaced.
         self._boot = boot
         self._seq = 0
         self._is_torn = False
@@ -108,6 +111,11 @@ class Radio:
         except (OSError, RuntimeError):
             pass  # Refused while the driver is joining. The next join or period sets it again.
 
+    def use_keys(self, keys: bytes) -> None:
+        # The key to sign with, and perhaps another.
+        self._signer = Signer(hexlify(keys[:_KEY_BYTES]))
+        self._other_signer = Signer(hexlify(keys[_KEY_BYTES:])) if keys[_KEY_BYTES:] else None
+
     def test_supply(self) -> None:
         # Sending draws the most current. Nobody has this address, so the radio sends it several times.
         self._transmit(_NOBODY, bytes(_MAX_FRAME_BYTES))
@@ -160,12 +168,16 @@ class Radio:
         self.exhausted = self.senders() > _MAX_SIGNED_SENDERS
         return frame
 
-    def authenticate(self, frame: Frame) -> None:
-        # Makes the frame UNSIGNED unless its tag is right.
-        target = BROADCAST if frame.kind <= HELLO else self.mac
-        if frame.kind == UNSIGNED or frame.tag != self._signer.tag(frame.mac, target, frame.head, frame.body):
+    def authenticate(self, frame: Frame) -> int:
+        # Makes the frame UNSIGNED unless its tag is right. Returns its kind if that is not by our own key.
+        kind, other = frame.kind, self._other_signer
+        signed = frame.mac, BROADCAST if kind <= HELLO else self.mac, frame.head, frame.body
+        if kind and frame.tag == self._signer.tag(*signed):
+            return UNSIGNED
+        if not (kind and other and frame.tag == other.tag(*signed)):
             frame.kind = UNSIGNED
             self.exhausted = self.senders() > _MAX_SENDERS
+        return kind
 
     def senders(self) -> int:
         return len(self.espnow.peers_table)

@@ -118,6 +118,7 @@ class Runner:
         timeout_ms = int(loaded["watchdog_s"] * 1000)
         self._longest_wait_ms = timeout_ms // 3
         self._watchdog = board.machine.WDT(timeout=timeout_ms)
+        board.free_startup_code()
 
     def _note_app(self, is_running: bool) -> None:
         self._enter(IN_APP if is_running else WITH_APP)

@@ -61,7 +61,6 @@ class Sensor:
         self.backlog = Backlog(board, boots)
         self.dispatch = Dispatch(self.backlog, clock, outbox)
         handlers[RECEIPT] = self.dispatch.on_receipt
-        board.free_constructors((self, self.backlog, self.dispatch))
 
     def poll(self, now_ms: int, slowdown: int) -> int:
         # Returns when to call again.

@@ -232,6 +232,23 @@ class Advice:
 
 
 @dataclass(frozen=True, slots=True)
+class KeyRotationView:
+    """The last change of the network key. `stage` is announcing, switching, retiring or done.
+
+    Of the `motes` that hold the key, those that lack this `step` are `waiting`, `away` or in `needs_flash`.
+    Those `ahead` have a later key than the site.
+    """
+
+    step: int
+    stage: str
+    motes: int
+    waiting: tuple[str, ...]
+    away: tuple[str, ...]
+    needs_flash: tuple[str, ...]
+    ahead: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class SiteView:
     """Everything that the web page shows. `alerts` are the open ones, newest first.
 
@@ -247,6 +264,7 @@ class SiteView:
     urgent_alerts: dict[int, str] = field(default_factory=dict)
     first_battery: str | None = None
     advice: tuple[Advice, ...] = ()
+    key_rotation: KeyRotationView | None = None
 
 
 @dataclass(frozen=True, slots=True)

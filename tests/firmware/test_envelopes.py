@@ -152,6 +152,14 @@ def test_only_a_later_boot_may_stop_encrypting():
         assert gateway.channel.encrypts(MOTE) is encrypts
 
 
+def test_a_restarted_gateway_takes_no_recording_of_an_earlier_boot():
+    gateway = Gateway()
+    gateway.channel.recall({MOTE: 7}, 0)
+    gateway.take(seal_plain(KEY, MOTE, Kind.ALERT, 5, 1, b"{}"))
+    gateway.hear(mote_end(boot=6), b"old").hear(mote_end(boot=7), b"new")
+    assert gateway.received == [(MOTE, 7, b"new")] and gateway.relay.dropped == {"replayed": 2}
+
+
 def test_a_mote_that_lost_its_count_of_boots_is_taken_back_on_its_own_connection():
     gateway, mote = Gateway().hear(mote_end(boot=50)), mote_end(boot=1)
     for now_s, messages in ((100, []), (400, [(DOWN, b"x")])):

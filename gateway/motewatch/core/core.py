@@ -17,6 +17,7 @@ from motewatch.core.context import Context
 from motewatch.core.planning.planners import Planner
 from motewatch.core.site_state import SiteState
 from motewatch.messages import BadMessageError
+from motewatch.network_key import NetworkKey
 from motewatch.records import TABLES, Record, Saved
 from motewatch.relay import Relay
 from motewatch.settings.tuning import CoreSettings
@@ -99,6 +100,11 @@ class Core:
     def undelivered(self) -> list[Deliver]:
         """The messages that wait for `on_settled`, oldest first."""
         return self._state.notifier.outbox.waiting()
+
+    @property
+    def finished_key_step(self) -> int | None:
+        """The network key's step, once the site may take the next. Safe to read from any thread."""
+        return self._state.key_rotation.finished_step
 
     def on_message(self, topic: str, payload: bytes, now_s: float, retained: bool = False) -> list[Action]:
         """Take a message from the broker. A bad one is counted and dropped."""
@@ -198,6 +204,12 @@ class Core:
         for mote_id in sorted(roster.revoked & known):
             state.forget(mote_id)
         state.diagnosis.touch_alerts()
+        return self._finish()
+
+    def on_network_key(self, network: NetworkKey, holders: Collection[str], now_s: float) -> list[Action]:
+        """Take the network key as it is on disk, and the enrolled motes that were given one."""
+        self._advance(now_s)
+        self._state.key_rotation.follow(network, holders)
         return self._finish()
 
     def on_problem(self, kind: str, text: str | None, now_s: float) -> list[Action]:
@@ -300,6 +312,7 @@ class Core:
         state.book.tick()
         state.checks.tick()
         state.strangers.tick()
+        state.key_rotation.tick()
         state.notifier.tick()
 
     def _is_stale(self, mote_id: str, channel: str, payload: bytes, retained: bool) -> bool:
@@ -328,7 +341,8 @@ class Core:
         if alert.peer == mote_id:
             raise BadMessageError("malformed", "a mote has no link to itself")
         watched = self._state.rollout.watches(mote_id, alert.peer or "")
-        self._state.diagnosis.on_alert(mote_id, alert, watched=watched)
+        if not self._state.key_rotation.excuses(mote_id, alert):
+            self._state.diagnosis.on_alert(mote_id, alert, watched=watched)
         if alert.kind == "app_error":
             self._state.updates.trials.on_app_error(mote_id, alert.boot, alert.detail or "an exception")
         if alert.seq is not None:

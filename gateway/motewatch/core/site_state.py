@@ -11,6 +11,7 @@ from motewatch.core.alerts.recoveries import recovery_of
 from motewatch.core.alerts.site_checks import SiteChecks
 from motewatch.core.alerts.strangers import Strangers
 from motewatch.core.context import Context
+from motewatch.core.key_rotation import KeyRotation
 from motewatch.core.notices.notifier import Notifier
 from motewatch.core.planning.in_force import Planning
 from motewatch.core.planning.rollout import Rollout
@@ -65,6 +66,8 @@ class SiteState:
         self.updates = Updates(
             context, saved, roster, network.graph, liveness, relay.channel, self.book, wifi_password
         )
+        self.key_rotation = KeyRotation(context, roster, relay.channel, self.book)
+        relay.channel.recall({mote.id: mote.report.boot for mote in roster.motes.values()}, context.now_s)
         roles = self.rollout.restore(saved)
         if "plan" in saved["site"]:
             self.planning.restore(saved["site"]["plan"], roles)
@@ -74,7 +77,8 @@ class SiteState:
     def take_report(self, mote: Mote, report: Report) -> None:
         """Pass an admitted report through every part."""
         before, cover, version = mote.report, mote.cover, self.network.version
-        if mote.state == "offline" or cover is not None:
+        was_offline = mote.state == "offline"
+        if was_offline or cover is not None:
             self._touch_absence(mote)
         if (report.boot, report.seq or 0) < (before.boot, before.seq or 0):
             self.findings.forget_numbers(mote.id)
@@ -101,6 +105,7 @@ class SiteState:
         self.rollout.on_report(mote)
         self.findings.on_report(mote)
         self.diagnosis.on_report(mote)
+        self.key_rotation.on_report(mote, was_offline=was_offline)
         self.updates.on_report(mote)
 
     def forget(self, mote_id: str) -> None:

@@ -30,6 +30,7 @@ def site_view(state: SiteState, now_s: float) -> SiteView:
         urgent_alerts=state.notifier.urgent_among(alerts),
         first_battery=first_batteries[0].id if first_batteries else None,
         advice=tuple(state.adviser.advice(first_batteries)),
+        key_rotation=state.key_rotation.view(),
     )
 
 

@@ -78,6 +78,9 @@ def _overview(site: Json, health: Json, url: str) -> Table:
     lines += [("Advice", advice["text"]) for advice in site.get("advice", ())]
     if tally := tally_text(site["motes"]):
         lines.append(("Update", tally))
+    if rotation := site.get("key_rotation"):
+        behind = {group: len(rotation[group]) for group in ("waiting", "away", "needs_flash")}
+        lines.append(("Key change", f"{rotation['stage']}; motes behind: {counts_text(behind)}"))
     if any(summary["dropped"].values()):
         lines.append(("Dropped", counts_text(summary["dropped"])))
     table = Table.grid(padding=(0, 2))

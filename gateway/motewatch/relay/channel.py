@@ -16,15 +16,18 @@ Receiver = Callable[[str, int, bytes], None]
 _SENDS_PER_MESSAGE = 1 << 16
 _PLAIN_SENDS_PER_MESSAGE = 16
 _COUNT_ANEW_AFTER_S = 300.0
+_RECALL_S = 3600.0
 
 
 class Channel:
     """A message arrives at most once, and nothing is acknowledged. State is kept in memory only."""
 
     def __init__(self, topics: Topics, key_of: Callable[[str], bytes | None]) -> None:
-        self._topics, self._key_of = topics, key_of
+        self._topics, self.key_of = topics, key_of
         self._receivers: dict[int, Receiver] = {}
         self._unsealed: set[str] = set()
+        self._recalled_boots: Mapping[str, int] = {}
+        self._recall_until_s = 0.0
         self.trails: dict[str, Trail] = {}
         self.forgeries: dict[str, tuple[float, str]] = {}
         """By uplink: when it last brought a forged envelope, and in whose name."""
@@ -34,6 +37,10 @@ class Channel:
     def listen(self, kind: int, receiver: Receiver) -> None:
         """Have each message of this kind passed to `receiver`."""
         self._receivers[kind] = receiver
+
+    def recall(self, boots: Mapping[str, int], now_s: float) -> None:
+        """After a restart, refuse boots before these for a while. By then live motes have been heard."""
+        self._recalled_boots, self._recall_until_s = boots, now_s + _RECALL_S
 
     def encrypts(self, mote_id: str) -> bool | None:
         """Whether a mote's firmware can be sent to. None until it is heard."""
@@ -47,7 +54,7 @@ class Channel:
 
     def send(self, mote_id: str, kind: int, payload: bytes) -> list[Publish]:
         """What to publish so that a mote gets this, encrypted. Nothing, unless it `encrypts`."""
-        key = self._key_of(mote_id)
+        key = self.key_of(mote_id)
         if key is None or not self.encrypts(mote_id):
             return []
         trail = self.trails[mote_id]
@@ -56,7 +63,7 @@ class Channel:
 
     def send_to_any(self, mote_id: str, kind: Kind, payload: bytes) -> list[Publish]:
         """Like `send`, but in the clear to firmware that does not encrypt."""
-        trail, key = self.trails[mote_id], self._key_of(mote_id)
+        trail, key = self.trails[mote_id], self.key_of(mote_id)
         if trail.is_encrypted or key is None:
             return self.send(mote_id, kind, payload)
         seq = trail.next_number(_PLAIN_SENDS_PER_MESSAGE) % 2**32 if kind == Kind.ASSIGNMENT else 0
@@ -111,7 +118,7 @@ class Channel:
         except ValueError:
             self.dropped["malformed"] += 1
             return None
-        key = self._key_of(envelope.mote_id)
+        key = self.key_of(envelope.mote_id)
         if key is None:
             self.dropped["not enrolled"] += 1
             return None
@@ -125,7 +132,10 @@ class Channel:
         """None for an envelope of an earlier boot. Only a later one may stop encrypting: it was flashed."""
         mote_id, run = envelope.mote_id, (envelope.boot, envelope.is_encrypted)
         trail = self.trails.get(mote_id)
-        if trail is None or run > trail.run or _counts_anew(trail, envelope, uplink_id, now_s):
+        is_recalled = now_s < self._recall_until_s and uplink_id != mote_id
+        if trail is None and is_recalled and envelope.boot < self._recalled_boots.get(mote_id, 0):
+            self.dropped["replayed"] += 1
+        elif trail is None or run > trail.run or _counts_anew(trail, envelope, uplink_id, now_s):
             inbox = Inbox(envelope.boot, envelope.seq)
             trail = self.trails[mote_id] = Trail(
                 inbox, envelope.is_encrypted, now_s, uplink_id, envelope.path

@@ -1,4 +1,4 @@
-"""Notices when another process enrols or revokes."""
+"""Notices when another process enrols or revokes, or changes the network key."""
 
 import logging
 import threading
@@ -42,10 +42,10 @@ class RegistryWatcher:
 
     def _read_stamp(self) -> tuple[int, ...]:
         try:
-            status = self._site.registry_path.stat()
+            both = self._site.registry_path.stat(), self._site.keys_path.stat()
         except OSError:
             return ()
-        return status.st_ino, status.st_ctime_ns, status.st_size
+        return tuple(part for status in both for part in (status.st_ino, status.st_ctime_ns, status.st_size))
 
     def _run(self) -> None:
         waited_s = 0.0

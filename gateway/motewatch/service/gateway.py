@@ -15,6 +15,7 @@ from motewatch.broker.link import MqttLink
 from motewatch.broker.mosquitto import MosquittoFiles
 from motewatch.core import Core
 from motewatch.core.planning.search import METHODS
+from motewatch.errors import MotewatchError
 from motewatch.handle import Health
 from motewatch.integrations import Integrations
 from motewatch.integrations.own_broker import own_broker_of
@@ -69,6 +70,7 @@ class Gateway:
         self._inbox = EventQueue(time.monotonic)
         self._embedded: EmbeddedBroker | None = None
         self._logins: EmbeddedBroker | MosquittoFiles | None = None
+        self._advanced_step: int | None = None
         self._ended = threading.Event()
         self._started_s = time.monotonic()
 
@@ -149,7 +151,8 @@ class Gateway:
         tell_where = partial(post_notice, site, web.url, str(connection.url))
         tell_where()
         chores = [tell_where, partial(self._inbox.put, self._loop.check_store)]
-        self._run(Upkeep(UPKEEP_S, chores, {"second_gateway": rivals.problem}, self._set_problem))
+        checks = {"second_gateway": rivals.problem, "key_file": self._advance_network_key}
+        self._run(Upkeep(UPKEEP_S, chores, checks, self._set_problem))
         self._run(
             Upkeep(
                 ADDRESS_CHECK_S,
@@ -208,8 +211,21 @@ class Gateway:
     def _apply_registry(self, registry: Registry) -> None:
         names = {mote_id: enrolment.name for mote_id, enrolment in registry.motes.items()}
         self._inbox.put(partial(self._core.on_enrolments, names, frozenset(registry.revoked)))
+        holders = registry.motes.keys() & registry.boot_floors.keys()
+        self._inbox.put(partial(self._core.on_network_key, self.site.network, holders))
         if self._logins:
             self._logins.set_access(self._access(registry))
+
+    def _advance_network_key(self) -> str | None:
+        """The core hears of the next step as of any other change to the site's files: once it is on disk."""
+        step = self._core.finished_key_step
+        try:
+            if step is not None and step != self._advanced_step:
+                self.site.advance_network_key(step)
+                self._advanced_step = step
+        except MotewatchError as error:
+            return f"The change of the network key cannot go on: {error}."
+        return None
 
     def _set_problem(self, kind: str, text: str | None) -> None:
         # The store and the broker start before the core exists.

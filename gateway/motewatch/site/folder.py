@@ -4,13 +4,12 @@ import json
 import os
 import secrets
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, Field, ValidationError
-
 from motewatch.errors import InputError, MotewatchError
+from motewatch.network_key import NetworkKey
 from motewatch.settings import Settings, keys
 from motewatch.settings.address import Address, parse_broker_url, parse_host_port
 from motewatch.settings.loading import check_settings, load_settings
@@ -18,6 +17,7 @@ from motewatch.settings.template import render_settings
 from motewatch.settings.web import is_loopback
 from motewatch.site import files
 from motewatch.site.boot_floors import BootBase
+from motewatch.site.key_file import change_network_key, read_keys, ticket_setting, write_keys
 from motewatch.site.lan import lan_addresses
 from motewatch.site.registry import (
     Enrolment,
@@ -30,15 +30,8 @@ from motewatch.site.registry import (
 )
 
 SETTINGS_FILE = "motewatch.toml"
-KEYS_VERSION = 1
 LOOPBACK: dict[str, Any] = {"broker.listen": "127.0.0.1:0", "web.host": "127.0.0.1", "web.port": 0}
 """Settings for a site that only this machine reaches, on free ports."""
-
-
-class _Keys(BaseModel):
-    v: int = KEYS_VERSION
-    network_key: str = Field(repr=False, pattern=r"^[0-9a-f]{64}$")
-    gateway: Login
 
 
 class Site:
@@ -82,8 +75,7 @@ class Site:
                 raise InputError(f"{path} exists, and is never overwritten; choose another folder")
 
     def _write_first_files(self, values: dict[str, Any]) -> None:
-        site_keys = _Keys(network_key=secrets.token_hex(32), gateway=Login.generate("gateway"))
-        files.write_atomically(self.keys_path, site_keys.model_dump_json(indent=1))
+        write_keys(self.keys_path, NetworkKey(secrets.token_bytes(32)), Login.generate("gateway"))
         registry = Registry(boot_base=BootBase.of_new_site(self.keys_path))
         files.write_atomically(self.registry_path, registry.model_dump_json(indent=1))
         files.write_atomically(self.web_password_path, secrets.token_urlsafe(15) + "\n")
@@ -115,16 +107,26 @@ class Site:
         self.settings = check_settings(values)
         files.write_atomically(self.secrets_dir / key, value + "\n")
 
-    def _keys(self) -> _Keys:
-        try:
-            return _Keys.model_validate(files.read_versioned(self.keys_path, KEYS_VERSION))
-        except ValidationError:
-            raise files.damaged(self.keys_path) from None
+    @property
+    def network(self) -> NetworkKey:
+        """The network key, and how far a change of it has come."""
+        return read_keys(self.keys_path).network
 
     @property
     def network_key(self) -> bytes:
         """The key with which all motes of the site sign their beacons."""
-        return bytes.fromhex(self._keys().network_key)
+        return self.network.signing
+
+    def replace_network_key(self) -> None:
+        """Begin a change to a new key. The gateway carries it out."""
+        self._change_network_key(lambda old: old.replaced_by(secrets.token_bytes(32), time.time()))
+
+    def advance_network_key(self, finished_step: int) -> None:
+        """Take the step after this one, unless the key has changed meanwhile."""
+        self._change_network_key(lambda old: old.advanced() if old.step == finished_step else old)
+
+    def _change_network_key(self, change: Callable[[NetworkKey], NetworkKey]) -> None:
+        change_network_key(self.keys_path, self.registry_path, change, time.time())
 
     @property
     def web_password(self) -> str:
@@ -139,7 +141,7 @@ class Site:
 
     def gateway_login(self) -> Login:
         """The generated login of the gateway, which may use every topic of the site."""
-        return self._keys().gateway.model_copy(update={"username": self._username("gateway")})
+        return read_keys(self.keys_path).gateway.model_copy(update={"username": self._username("gateway")})
 
     def _username(self, name: str) -> str:
         # The dot keeps these apart from motes' ids, and the prefix from other sites on the same broker.
@@ -259,7 +261,7 @@ class Site:
         address = (given["broker_host"], given["broker_port"]) if given["wifi_ssid"] else None
         result, now_at = {}, time.time()
         with editing_registry(self.registry_path) as registry:
-            floors = registry.boot_floors
+            floors, network = registry.boot_floors, self.network
             base = registry.boot_base = registry.boot_base.renewed(self.keys_path, floors, now_at)
             for mote_id in mote_ids:
                 enrolment = registry.enrol(mote_id, None)
@@ -271,6 +273,7 @@ class Site:
                     **login,
                     "key": enrolment.key_hex,
                     "boot_floor": floor,
+                    **ticket_setting(enrolment, network),
                 } | overrides
         return result
 
@@ -282,7 +285,7 @@ class Site:
             **motes.model_dump(exclude={"app"}),
             "wifi_password": motes.wifi_password.get_secret_value() if motes.wifi_password else "",
             "broker_port": motes.broker_port or 1883,
-            "network_key": self._keys().network_key,
+            "network_key": self.network_key.hex(),
             "txpower": None,
             "battery_pin": None,
             "battery_multiplier": 2.0,

@@ -24,7 +24,7 @@ _MAX_LAG_S = 0.25
 _CONNECT_TIMEOUT_S = 5
 _YEAR_2024_S = 1_704_067_200
 _SHARED_SETTINGS = {"beacon_s", "report_s", "power", "round_s", "channel"}
-_OWN_SETTINGS = ("username", "password", "client_id", "key", "network_key", "boot_floor")
+_OWN_SETTINGS = ("username", "password", "client_id", "key", "network_key", "key_ticket", "boot_floor")
 
 
 class Bridge:
@@ -211,7 +211,8 @@ class LiveWorld(World):
         for mote in self:
             self._site.enrol(mote.id, "".join(filter(str.isprintable, mote.name))[:60].strip() or None)
         return {
-            mote_id: {key: settings[key] for key in _OWN_SETTINGS} for mote_id, settings in issued.items()
+            mote_id: {key: settings[key] for key in _OWN_SETTINGS if key in settings}
+            for mote_id, settings in issued.items()
         }
 
 

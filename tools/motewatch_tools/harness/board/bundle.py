@@ -45,7 +45,7 @@ class FakeBoard:
     def log_exception(self, error: BaseException) -> None:
         self.log("".join(traceback.format_exception(error)).rstrip())
 
-    def free_constructors(self, parts: tuple[object, ...]) -> None:
+    def free_startup_code(self) -> None:
         """All fake boards share one copy of the code, so it stays."""
 
     def rest(self, duration_ms: int) -> None:
