@@ -6,9 +6,12 @@ standard error each hour.
 """
 
 import gc
+import os
 import struct
 import sys
 from errno import EAGAIN, ECONNRESET
+
+import vfs
 
 HOUR_MS = 3_600_000
 
@@ -26,14 +29,17 @@ class Hardware:
     def _next_frame(self):
         self._frame = struct.unpack(">I6sbB", self._frames.read(12))
 
-    def __getattr__(self, _name):
-        return self
+    def __getattr__(self, name):
+        return getattr(os, name, self)
 
     def __call__(self, *_, **__):
         return self
 
-    def listdir(self, _path):
-        return ["app.py"]
+    def rename(self, old, new):
+        os.rename(old[1:], new[1:])  # A VfsPosix with a root builds both absolute paths in one buffer.
+
+    def time_ns(self):
+        return self._now_ms * 1_000_000
 
     def config(self, name=None, **settings):
         if "rxbuf" in settings:
@@ -104,22 +110,27 @@ class Hardware:
         raise SystemExit(self._last_words)
 
 
+folder = vfs.VfsPosix(os.getcwd())
+vfs.umount("/")
+vfs.mount(folder, "/")
+os.chdir("/")
 hardware = Hardware()
 for name in ("espnow", "machine", "network", "os", "select", "socket", "time"):
     sys.modules[name] = hardware
 
 from mote.board import Board  # noqa: E402
 from mote.runner import Runner  # noqa: E402
+from mote_loader import Loader  # noqa: E402
 
 board = Board()
-board.log, board.open = hardware, lambda path, mode: open(path[1:], mode)  # noqa: SIM115
-board.log_exception = lambda error: sys.print_exception(error, sys.stderr)
-runner = Runner(board)
-logic, fullest = runner.mote, 0
-for hour in range(1, 25):
+board.log, board.log_exception = hardware, lambda error: sys.print_exception(error, sys.stderr)
+loader = Loader(board, lambda explain: Runner(board, explain))
+logic, fullest = loader.runner.mote, 0
+for hour in range(1, int(sys.argv[-1]) + 1):
     while hardware._now_ms < hour * HOUR_MS:
-        runner.tick()
-        queues = logic.relay.up.queue, logic.relay.down.queue, logic.alerts.queue, logic.sensor.readings
-        fullest = max(fullest, len(queues[0]) + len(queues[1]) + len(queues[2]) + len(queues[3]))
+        loader.tick()
+        fullest = max(
+            fullest, len(logic.relay.up.queue) + len(logic.relay.down.queue) + len(logic.alerts.queue)
+        )
     gc.collect()
     print(gc.mem_alloc(), fullest, file=sys.stderr)

@@ -1,4 +1,7 @@
-"""What an uplink meets in a day: 32 neighbours, 15 links that change each hour, trouble, and full queues."""
+"""What an uplink meets in a day: 32 neighbours, 15 links that change each hour, trouble, and full queues.
+
+All day an update comes in and the network key is being replaced, and each outage leaves readings on flash.
+"""
 
 import hmac
 import json
@@ -9,8 +12,16 @@ import subprocess
 from collections import Counter
 from pathlib import Path
 
+from motewatch.core import key_rotation
+from motewatch.core.updating import contacts
+from motewatch.network_key import NetworkKey
+from motewatch.relay.channel import Channel
+from motewatch.relay.tickets import ticket_for
+from motewatch.topics import Topics
+from motewatch.updates.package import APP_PLACES, FIRMWARE_PLACES
 from motewatch_tools.firmware_linker import build, firmware_sources
 from motewatch_tools.flashing.payload import compile_module
+from motewatch_tools.harness.receipts import Receipts
 from tests.support import program
 
 HOUR_MS, BEACON_MS = 3_600_000, 10_000
@@ -64,7 +75,7 @@ def parcels(index, period):
     )
 
 
-def frames():
+def frames(hours):
     """One beacon in twenty is lost. Each hour one neighbour is off, one is forged, and one misses us."""
     rng, seqs = random.Random(1), Counter()
 
@@ -75,7 +86,7 @@ def frames():
         frame += hmac.digest(KEY, mac + target + frame, "sha256")[:8] if is_genuine else bytes(8)
         return struct.pack(">I6sbB", at_ms, mac, -60 - rng.randrange(4), len(frame)) + frame
 
-    for turn in range(NEIGHBORS * (24 * HOUR_MS // BEACON_MS + 1)):
+    for turn in range(NEIGHBORS * (hours * HOUR_MS // BEACON_MS + 1)):
         period, index = divmod(turn, NEIGHBORS)
         at_ms, mac = turn * BEACON_MS // NEIGHBORS, mac_of(index)
         minute = at_ms // 60_000 % 60
@@ -95,7 +106,46 @@ class Gateway:
     def __init__(self):
         self.published = Counter()
         self.last_report = {}
-        self._unread, self._epoch = b"", 0
+        self.saved_bytes = self.key_step = 0
+        self._unread, self._epoch, self._replies = b"", 0, b""
+        key_of = {OWN_MAC.hex(): KEY}.get
+        self._receipts = Receipts("motewatch", key_of, self._publish)
+        self._channel = Channel(Topics(), key_of)
+        self._channel.listen(contacts.ANSWER, self._on_update_answer)
+        self._channel.listen(key_rotation.ANSWER, self._on_key_answer)
+
+    def _publish(self, topic, payload):
+        name = topic.removeprefix(TOPIC)
+        self.published[name] += 1
+        self._replies += publish(name, payload) if name == "down" else b""
+
+    def _send(self, kind, payload):
+        for message in self._channel.send(OWN_MAC.hex(), kind, payload):
+            self._publish(message.topic, message.payload)
+
+    def _on_update_answer(self, _mote_id, _boot, payload):
+        answer = json.loads(payload)
+        self.published["digests"] += "files" in answer
+        self.saved_bytes = contacts.Standing(*answer["is"]).saved_bytes
+
+    def _on_key_answer(self, _mote_id, _boot, payload):
+        self.key_step = int.from_bytes(payload)
+
+    def _send_chunks(self):
+        """The last asks for no answer, so the package's file is open when an outage begins."""
+        for at in range(contacts.BATCH_CHUNKS):
+            offset = self.saved_bytes + at * contacts.CHUNK_BYTES
+            asks = at == contacts.BATCH_CHUNKS - 2
+            self._send(contacts.CHUNK, bytes([asks]) + offset.to_bytes(3) + bytes(contacts.CHUNK_BYTES))
+
+    def _begin_hour(self, hour):
+        changing = [5 + (hour + at) % (NEIGHBORS - 5) for at in range(LINKS - 5)]
+        links = [mac_of(index).hex() for index in [*range(5), *changing]]
+        self._replies += publish("assignment", {"v": 1, "epoch": hour + 1, "role": "monitor", "links": links})
+        order = {"n": 1, "about": 1, "settings": list(SETTINGS), "files": [FIRMWARE_PLACES, APP_PLACES]}
+        self._send(contacts.ORDER, json.dumps(order).encode())
+        network = NetworkKey(KEY, bytes(32), step=hour + 1)
+        self._send(key_rotation.ORDER, OWN_MAC + ticket_for(OWN_MAC.hex(), KEY, network))
 
     def answer(self, now_ms, data):
         """The bytes that the mote gets back, or None for a broken connection."""
@@ -124,29 +174,33 @@ class Gateway:
             return {1: b"\x20\2\0\0", 8: b"\x90\5" + body[:2] + b"\1\1\1", 12: b"\xd0\0"}.get(kind, b"")
         end = 2 + body[1]
         name = body[2:end].decode().removeprefix(TOPIC)
-        return b"\x40\2" + body[end : end + 2] + self._on_publish(hour, name, body[end + 2 :])
+        self._replies = b"\x40\2" + body[end : end + 2]
+        self._on_publish(hour, name, body[end + 2 :])
+        return self._replies
 
     def _on_publish(self, hour, name, payload):
         self.published[name] += 1
         if name == "alert":
             alert = json.loads(payload)
             self.published[f"{alert['kind']} {alert['direction']} {alert['state']}"] += 1
-            return publish("ack", {"v": 1, "boot": alert["boot"], "seq": alert["seq"]})
-        if name == "report":
+            self._replies += publish("ack", {"v": 1, "boot": alert["boot"], "seq": alert["seq"]})
+        elif name == "relay":
+            self._receipts.take(TOPIC + name, payload)
+            if taken := self._channel.take(OWN_MAC.hex(), payload, 0):
+                self._channel.deliver(*taken)
+        elif name == "report":
             self.last_report = json.loads(payload)
+            self._channel.on_direct_report(OWN_MAC.hex(), self.last_report, 0)
             if self._epoch != hour + 1:
                 self._epoch = hour + 1
-                changing = [5 + (hour + at) % (NEIGHBORS - 5) for at in range(LINKS - 5)]
-                links = [mac_of(index).hex() for index in [*range(5), *changing]]
-                return publish(
-                    "assignment", {"v": 1, "epoch": self._epoch, "role": "monitor", "links": links}
-                )
-        return b""
+                self._begin_hour(hour)
+            elif not self.last_report["seq"] % 10:
+                self._send_chunks()
 
 
 def publish(name, message):
-    topic = (TOPIC + name).encode()
-    body = struct.pack(">H", len(topic)) + topic + b"\0\1" + json.dumps(message).encode()
+    topic, payload = (TOPIC + name).encode(), message if name == "down" else json.dumps(message).encode()
+    body = struct.pack(">H", len(topic)) + topic + b"\0\1" + payload
     length = [len(body)] if len(body) < 128 else [len(body) & 127 | 128, len(body) >> 7]
     return b"\x32" + bytes(length) + body
 
@@ -161,19 +215,19 @@ def board_source():
     )
 
 
-def live_a_day(folder, firmware, heap_size):
+def live_a_day(folder, firmware, heap_size, hours=24):
     """Run `firmware` for a day. Returns the gateway, the exit code and what went to standard error."""
     files = {
         **firmware,
         "day_board.mpy": compile_module("day_board.py", board_source().encode(), line_numbers=False),
         "app.py": b"def read():\n    return 'x' * 250\n",
         "motewatch.json": json.dumps(SETTINGS).encode(),
-        "frames": b"".join(frames()),
+        "frames": b"".join(frames(hours)),
     }
     for path, content in files.items():
         (folder / path).parent.mkdir(exist_ok=True)
         (folder / path).write_bytes(content)
-    command = [program("micropython"), "-X", f"heapsize={heap_size}", "-c", "import day_board"]
+    command = [program("micropython"), "-X", f"heapsize={heap_size}", "-c", "import day_board", str(hours)]
     gateway, pipe = Gateway(), subprocess.PIPE
     with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, stderr=pipe) as mote:
         unread = b""
