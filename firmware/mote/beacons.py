@@ -305,5 +305,5 @@ class Beacons:
     def _is_overlooked(self, neighbor: "Neighbor") -> bool:
         # A mote with a slot listens only for those whose time it knows.
         if not neighbor.echo:
-            return neighbor is self._neighbors.table.get(self._router.parent or b"")
+            return neighbor.is_watched() or neighbor is self._neighbors.table.get(self._router.parent or b"")
         return not self._schedule.is_slotted and neighbor.echo[ECHO_QUIET] > 0

@@ -195,7 +195,8 @@ class Mote:
         if self._naps and schedule.is_slotted and self._in_period:
             is_late = (self._naps.has_listened() and is_drained) or is_late
             # The backbone is there for motes that have to change their parent, too.
-            if self.life.has_children() or (self.relay.up.queue and not self.assignment.is_leaf()):
+            is_backbone = self.relay.up.queue and self.router.hops > 1 and not self.assignment.is_leaf()
+            if is_backbone or self.relay.has_children:
                 self._naps.book_meeting()
         if (is_late or not schedule.in_rounds) and self.router.take_news():
             self.beacons.answer_promptly()
@@ -225,10 +226,12 @@ class Mote:
 
     def _begin_period(self) -> None:
         self._in_period = True
+        self._frame_ms = self._frame_ms * 7 // 8
+        self.relay.has_children = self.life.has_children()
         schedule, relay = self.schedule, self.relay
         schedule.begin(self._is_settled())
         if self._naps:
-            is_relay = not self.assignment.is_leaf() or self.life.has_children()
+            is_relay = not self.assignment.is_leaf() or relay.has_children
             self._naps.begin_period()
             # A leaf's reading can wait a round, for its report.
             relay.may_wait, self._handed_seq = (
@@ -288,7 +291,7 @@ class Mote:
                 neighbor = self.neighbors.sender_of(frame, self.clock.now_ms)
                 if neighbor:
                     self._on_frame(frame, neighbor)
-            self._frame_ms = min(_MAX_FRAME_MS, max(self._frame_ms - 1, self.clock.update() - before_ms))
+            self._frame_ms = min(_MAX_FRAME_MS, max(self._frame_ms, self.clock.update() - before_ms))
             if self.schedule.is_on_time != was_on_time:
                 break  # Our slot may be next.
         if radio.exhausted:
@@ -321,6 +324,7 @@ class Mote:
         if self.watcher:
             self.watcher.on_echo(frame.mac, neighbor)
         self.router.on_beacon(frame.mac, neighbor, head, at_ms)
+        self.relay.has_children = self.relay.has_children or neighbor.is_child
         if self._naps:
             self._naps.on_beacon(frame.mac, head)
         if neighbor.echoes(INVITED) and not head.index:

@@ -87,9 +87,7 @@ class Outbox:
     def least_delay_ms(self) -> int:
         # Until what is sent now can reach the gateway. In a round, it waits for the time to relay.
         schedule, hops = self._schedule, self._router.hops
-        at_ms = (
-            schedule.meeting_at_ms(hops - 1) if schedule.is_slotted else schedule.start_ms + schedule.relay_ms
-        )
+        at_ms = self._relay.handover_at_ms() if schedule.is_slotted else schedule.start_ms + schedule.relay_ms
         return max(0, at_ms - self._clock.now_ms) if hops else 0
 
     def patience_ms(self) -> int:

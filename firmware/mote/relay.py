@@ -34,6 +34,8 @@ _WAIT_MS_PER_NEIGHBOR = const(16)
 _BUSY_MS = const(80)
 _TRIES = const(5)
 _MEETING_SPREAD_MS = const(20)
+_TURNS = const(32)
+_TURN_MS = const(25)
 _INVITED_WAITS = const(10)  # The parent may have other children to serve first.
 _SENDING_MS = const(8)  # For a last frame to leave.
 _MAX_SLOWDOWN = const(10)
@@ -96,6 +98,7 @@ class Relay:
         self._more_until_ms = self._spread_ms = (
             0  # While a child has more to hand over; our turn in a meeting.
         )
+        self.has_children = False
         self.may_wait = False  # What is queued need not go up in this period.
 
     def _enqueue(self, lane: Lane, parcel: bytes) -> None:
@@ -193,7 +196,7 @@ class Relay:
             if (
                 lane.sent
                 and int.from_bytes(lane.sent[-1][:_HOP_ID_BYTES], "big") == hop_id
-                and lane.target == mac
+                and (lane.target == mac or (lane is self.up and self._meets(mac)))
             ):
                 if is_taken:
                     lane.queue = [entry for entry in lane.queue if entry not in lane.sent]
@@ -257,13 +260,21 @@ class Relay:
             due_ms = min(due_ms, at_ms or due_ms)
         return due_ms
 
+    def handover_at_ms(self) -> int:
+        schedule, hops = self._schedule, max(0, self._router.hops - 1)
+        at_ms = schedule.meeting_at_ms(hops) + self._spread_ms
+        if hops or self.has_children:
+            return at_ms
+        # An uplink is always there, so its many children take turns rather than wait for each other.
+        return at_ms - (1 + schedule.slot % _TURNS) * _TURN_MS
+
     def _poll_up(self) -> int:
         lane, router, schedule, now_ms = self.up, self._router, self._schedule, self._clock.now_ms
         if not (router.parent and router.reaches_gateway()):
             return _IDLE
         opens_ms, is_meeting = schedule.start_ms + schedule.relay_ms, self._meets(router.parent)
         if is_meeting:
-            opens_ms = schedule.meeting_at_ms(self._neighbors.table[router.parent].hops) + self._spread_ms
+            opens_ms = self.handover_at_ms()
             if self.may_wait:
                 return _IDLE
         elif lane.sent:
@@ -277,7 +288,9 @@ class Relay:
             router.blame_parent(_SILENT_PARENT_PENALTY)
         if not router.parent:
             return _IDLE
-        self.transmit(lane, lane.queue, router.parent)
+        # The fallback's meeting is as short as the parent's, so it gets its try early.
+        is_fallback = is_meeting and lane.tries % 2 and router.fallback and self._meets(router.fallback)
+        self.transmit(lane, lane.queue, router.fallback if is_fallback else router.parent)
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
         lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS * (not is_meeting)
         return lane.due_ms

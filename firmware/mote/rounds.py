@@ -12,8 +12,8 @@ _UNSLOTTED_END_MS = const(460)
 _EDGE_MS = const(30)  # Beacons keep clear of the end of their part, since no two clocks quite agree.
 _PROBE_GAP_MS = const(450)
 _SURVEY_ROUNDS = const(30)
-_LAST_MEETING_MS = const(2600)  # An uplink's. Each hop further out meets a step earlier.
-_MAX_MEETING_STEPS = const(16)
+_LAST_MEETING_MS = const(2400)  # An uplink's. Each hop further out meets a step earlier.
+_MAX_MEETING_STEPS = const(14)
 _MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so long.
 
 # The guard is how early the radio starts. It follows the errors seen in our time.

@@ -11,7 +11,7 @@ WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
 SLOT_MS = const(5)
 MEETING_STEP_MS = const(70)
-PROBE_TIMES_MS = (750, 3000, 3600, 4200)  # Each mote adds its slot.
+PROBE_TIMES_MS = (750, 3100, 3650, 4200)  # Each mote adds its slot.
 
 _PROBES_PER_PERIOD = const(10)
 

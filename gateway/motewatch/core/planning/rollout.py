@@ -173,6 +173,8 @@ class Rollout:
         for mote_id, posting in self.postings.items():
             found = routes.get(mote_id)
             route = (found.parent, found.fallback) if found else (None, None)
+            if route[0] == posting.route[0] and posting.slot:
+                continue  # It finds a fallback by itself, which costs less than telling it.
             # After a restart the relay knows no route until the mote has reported.
             if route != posting.route and (found or self._motes[mote_id].state != "waiting"):
                 posting.route = route

@@ -14,7 +14,7 @@ from motewatch.core.topology.network import Network
 
 LAST_SLOT = 140
 """A slot is 5 ms. Motes without a slot take a beacon that has not come after 720 ms for missed."""
-_HANDLING_SLOTS = 5
+_HANDLING_SLOTS = 7
 """From a beacon until its hearer can send one on that time."""
 _HEARD_PER_HANDLING_SLOT = 4
 _GOOD_QUALITY = 0.8
