@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 
 _FRAMES_PER_STEP = const(8)
 _LEAD_MS = const(60)  # For a report and a beacon to be made before the first slot.
+_FLIGHT_MS = const(3)  # From the time in a beacon to its stamp: signing, and 1 Mbit/s.
 _MAX_FRAME_MS = const(60)
 
 
@@ -314,7 +315,7 @@ class Mote:
             self.relay.receive(frame)
 
     def _on_beacon(self, frame: Frame, neighbor: "Neighbor") -> None:
-        at_ms = self.clock.time_of(frame.stamp)
+        at_ms = self.clock.time_of(frame.stamp) - _FLIGHT_MS
         head = self.beacons.receive(neighbor, frame.body)
         if not head:
             return

@@ -33,10 +33,11 @@ _FEW_NEIGHBORS = const(10)
 _WAIT_MS_PER_NEIGHBOR = const(16)
 _BUSY_MS = const(80)
 _TRIES = const(5)
+_MEETING_TRIES = const(3)  # The radio repeats each by itself, so more would mostly meet the same blackout.
 _MEETING_SPREAD_MS = const(20)
 _TURNS = const(32)
 _TURN_MS = const(25)
-_INVITED_WAITS = const(10)  # The parent may have other children to serve first.
+_INVITED_WAITS = const(6)  # The parent may have other children to serve first.
 _SENDING_MS = const(8)  # For a last frame to leave.
 _MAX_SLOWDOWN = const(10)
 _LINGER_MS = const(250)
@@ -186,8 +187,11 @@ class Relay:
             self._schedule.hold_for(_SENDING_MS if is_bundle else _LINGER_MS)
             if is_bundle:
                 # One that we refuse comes again, which is of use only while our own parent answers.
-                has_more = rest[0] if is_taken else self.up.tries < _TRIES
-                until_ms = min(self._clock.now_ms + _TRIES * self._wait_ms(), self._closes_at_ms()) * has_more
+                has_more = rest[0] if is_taken else self.up.tries < _MEETING_TRIES
+                until_ms = (
+                    min(self._clock.now_ms + _MEETING_TRIES * self._wait_ms(), self._closes_at_ms())
+                    * has_more
+                )
                 self._schedule.book(frame.mac, 0, until_ms)
                 self._more_until_ms = until_ms if is_up else self._more_until_ms
 
@@ -201,10 +205,9 @@ class Relay:
                 if is_taken:
                     lane.queue = [entry for entry in lane.queue if entry not in lane.sent]
                     self._passed_on += len(lane.sent) * (lane is self.up)
-                took_ms = self._clock.now_ms - self._sent_at_ms
-                self._answer_ms = (
-                    max(took_ms, self._answer_ms - 1) if lane.tries == 1 else self._answer_ms + 1
-                )
+                # After a repeat, it is not known which of the tries is answered.
+                took_ms = self._clock.now_ms - self._sent_at_ms + _RETRY_SPREAD_MS * lane.tries
+                self._answer_ms = max(took_ms, self._answer_ms - 1)
                 lane.sent, lane.tries = [], 0
                 lane.due_ms = 0 if is_taken else self._clock.now_ms + _BUSY_MS
                 self.was_answered = True
@@ -282,8 +285,10 @@ class Relay:
         opens_ms = max(opens_ms, self._resume_at_ms, lane.due_ms)
         if now_ms < opens_ms:
             return opens_ms
+        if is_meeting and lane.tries >= _MEETING_TRIES:
+            return _IDLE
         if lane.tries and not lane.tries % _TRIES:
-            if is_meeting or (schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS):
+            if schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS:
                 return _IDLE  # The parent is asleep by now.
             router.blame_parent(_SILENT_PARENT_PENALTY)
         if not router.parent:
@@ -292,14 +297,14 @@ class Relay:
         is_fallback = is_meeting and lane.tries % 2 and router.fallback and self._meets(router.fallback)
         self.transmit(lane, lane.queue, router.fallback if is_fallback else router.parent)
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
-        lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS * (not is_meeting)
+        lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS
         return lane.due_ms
 
     def _poll_down(self) -> int:
         lane, schedule, due_ms = self.down, self._schedule, _IDLE
         if self._clock.now_ms < lane.due_ms:
             return lane.due_ms
-        if lane.tries >= _TRIES:
+        if lane.tries >= (_MEETING_TRIES if self._meets(lane.target) else _TRIES):
             lane.sent, lane.tries = [], 0
             self._unreachable.add(lane.target)
         for entry in lane.queue if schedule.phase_ms() >= 0 else ():
@@ -316,9 +321,10 @@ class Relay:
                 due_ms = opens_ms
         return due_ms
 
-    def _wait_ms(self) -> int:
-        crowd_ms = _WAIT_MS_PER_NEIGHBOR * max(0, len(self._neighbors.table) - _FEW_NEIGHBORS)
-        return max(_RETRY_MS + crowd_ms, min(self._answer_ms, _LINGER_MS))
+    def _wait_ms(self, is_meeting: bool = True) -> int:
+        if is_meeting:
+            return max(_RETRY_MS, min(self._answer_ms, _LINGER_MS))
+        return _RETRY_MS + _WAIT_MS_PER_NEIGHBOR * max(0, len(self._neighbors.table) - _FEW_NEIGHBORS)
 
     def transmit(self, lane: Lane, entries: list, mac: bytes) -> None:
         # Sends the first of these, and in a bundle as many more as fit.
@@ -340,8 +346,8 @@ class Relay:
         if is_up and not self.was_answered:
             self.was_answered = False
         self._radio.send(kind, body, mac)
-        wait_ms = self._wait_ms()
-        wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + wait_ms - _RETRY_MS)
+        wait_ms = self._wait_ms(is_bundle)
+        wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + (wait_ms - _RETRY_MS) * (not is_bundle))
         self._sent_at_ms = self._clock.update()
         lane.due_ms = self._sent_at_ms + wait_ms
         if lane.tries < _TRIES and not is_bundle:

@@ -125,7 +125,9 @@ class Router:
         if abs(best_cost - self.cost) > _NOTABLE_COST + min(best_cost, self.cost) // 4:
             self._is_news = True
         self.cost, self.parent, self.hops = best_cost, parent, hops
-        others = [o for o in offers if o[1] != parent and o[2] == hops - 1 and o[0] < best_rank + _DETOUR_COST]
+        others = [
+            o for o in offers if o[1] != parent and o[2] == hops - 1 and o[0] < best_rank + _DETOUR_COST
+        ]
         self.fallback = min(others)[1] if others else None
 
     def _is_usable(self, neighbor: "Neighbor") -> bool:
