@@ -20,6 +20,7 @@ _PING_MS = const(15_000)
 _ANSWER_MS = const(10_000)
 _FIRST_RETRY_MS = const(1_000)
 _LONGEST_RETRY_MS = const(30_000)
+_OUTAGE_RETRY_MS = const(8_000)
 _MAX_UNACKED = const(16)
 _MAX_UNACKED_BYTES = const(4096)
 _MAX_TOPIC_BYTES = const(256)
@@ -177,6 +178,10 @@ class Mqtt:
                 pass
         self._socket, self.connected = None, False
         self._incoming, self._outgoing = b"", []
+        if self._retry_ms >= _OUTAGE_RETRY_MS:
+            # A report would be stale by the end of this, and takes the heap that the queues now need.
+            topic = _field(self._topic + "report")
+            self._unacked = [entry for entry in self._unacked if topic not in entry[1][0]]
         wait_ms = self._retry_ms + self._clock.jitter_ms(self._retry_ms // 2)
         self._retry_ms = min(2 * self._retry_ms, _LONGEST_RETRY_MS)
         self.due_ms = self._clock.update() + wait_ms
