@@ -38,11 +38,12 @@ _GOOD_RATIO = 0.75
 
 
 def _misses_us(neighbor: "Neighbor") -> bool:
-    # It shows that by not taking up our route, or in its echo, where no signal means that it never heard us.
+    # It shows that by not taking up our route, by giving its watcher no echo, or in its echo, where no signal
+    # means that it never heard us.
     echo = neighbor.echo
     if neighbor.stranded >= _UNHEARD_PERIODS:
         return True
-    return bool(echo and (echo[ECHO_QUIET] >= _UNHEARD_PERIODS or not echo[ECHO_RSSI]))
+    return (echo[ECHO_QUIET] >= _UNHEARD_PERIODS or not echo[ECHO_RSSI]) if echo else neighbor.is_watched()
 
 
 class Health:
@@ -97,7 +98,7 @@ class Health:
         if not has_heard:
             return _SAID_DEAF if self._is_deaf else _HEARS_NOTHING
         heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
-        telling = [n for n in heard if n.echo or n.stranded]
+        telling = [n for n in heard if n.echo or n.stranded or n.is_watched()]
         if telling or was_answered is not None:
             self._is_unheard = not was_answered and all(map(_misses_us, telling))
             self._unlinked_periods = 1

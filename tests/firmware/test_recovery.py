@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from motewatch_tools.harness import Hardware, Topology, VirtualSite
+from motewatch_tools.harness import Hardware, Topology, VirtualSite, World
 
 BOTH_POWERS = pytest.mark.parametrize("power", ["always-on", "battery"])
 RING = dict.fromkeys([*pairwise("uabcd"), *pairwise("uxb")], 0.97)
@@ -112,6 +112,15 @@ def test_a_sender_that_stalls_while_it_has_no_link_is_reset_once_it_hears_a_neig
     site.run(60 * site.period_s)
     assert len(site["a"].resets) == 1
     assert [alert.kind for alert in site.open_alerts()] == ["radio_reset"]
+
+
+def test_a_watcher_that_never_gets_an_echo_resets_its_sender():
+    world = World({("a", "b"): 0.97})
+    world.run(100)
+    world["a"].faults.sender_stalled = True
+    world.assign("a", ["b"])
+    world.run(10 * world.period_s)
+    assert len(world["a"].resets) == 1
 
 
 def test_unanswered_parcels_bring_a_prompt_reset_although_the_last_echo_told_of_a_poor_link():

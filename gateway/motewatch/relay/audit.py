@@ -1,6 +1,7 @@
 """Finds relays that take messages and do not pass them on."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,7 +18,8 @@ _GRACE_MESSAGES = 4
 _MANY_MISSING = 8
 _FEW_MISSING = 2
 _MANY_GAPS = 3
-"""An outage, or a relay that loses its queue in a reset, leaves one gap however long."""
+_LEAKING_INTERVALS = 5
+"""An outage or a reset leaves one gap, or several at once if the messages waited in several queues."""
 
 
 @dataclass
@@ -48,6 +50,12 @@ class Trail:
     gaps_behind: dict[bytes, int] = field(default_factory=dict)
     """For each first relay, the messages that went missing while it was the parent."""
     down_number: int = 0
+    whole_at_s: float = field(init=False)
+    """When none of its recent messages was last found missing."""
+    last_gap_s: float = -math.inf
+
+    def __post_init__(self) -> None:
+        self.whole_at_s = self.at_s
 
     @property
     def run(self) -> tuple[int, bool]:
@@ -58,7 +66,16 @@ class Trail:
         self.down_number = max(self.down_number + 1, self.inbox.newest_seq * sends_per_message)
         return self.down_number
 
+    def is_leaking(self, interval_s: float) -> bool:
+        """Whether many messages are missing, and went missing time and again."""
+        return (
+            self.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES) >= _MANY_MISSING
+            and self.inbox.gaps(_SPAN_MESSAGES, _GRACE_MESSAGES) >= _MANY_GAPS
+            and self.last_gap_s - self.whole_at_s >= _LEAKING_INTERVALS * interval_s
+        )
+
     def note_gap(self, count: int) -> None:
+        self.last_gap_s = self.at_s
         if self.path:
             if not self.inbox.missing(_SPAN_MESSAGES, 0):
                 self.gaps_behind.clear()
@@ -76,7 +93,7 @@ def find_droppers(
     trails: Mapping[str, Trail], sightings: Mapping[str, Sighting], now_s: float
 ) -> dict[str, Evidence]:
     """The relays whose own messages arrive while those of a live child do not."""
-    droppers = {}
+    droppers, muted = {}, []
     for mote_id, trail in trails.items():
         own = sightings.get(mote_id)
         if own is None or not trail.path:
@@ -86,10 +103,9 @@ def find_droppers(
             and _best_ratio(mote_id, own, trail, sightings, now_s) < _MUTED_AFTER[-1][1]
         ):
             trail.unheard_at_s = now_s
-        missing = trail.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES)
-        is_leaky = (
-            missing >= _MANY_MISSING and trail.inbox.gaps(_SPAN_MESSAGES, _GRACE_MESSAGES) >= _MANY_GAPS
-        )
+        if not trail.inbox.missing(_SPAN_MESSAGES, 0):
+            trail.whole_at_s = now_s
+        is_leaky = trail.is_leaking(own.interval_s)
         if is_leaky and trail.gaps_behind:
             address = max(trail.gaps_behind, key=trail.gaps_behind.__getitem__)
         elif now_s - trail.at_s >= _MUTED_AFTER[0][0] * own.interval_s:
@@ -100,11 +116,40 @@ def find_droppers(
         if relay_id is None or not _gets_through(relay_id, trails, sightings, now_s):
             continue
         if _is_muted(mote_id, own, trail, sightings[relay_id], sightings, now_s):
-            droppers[relay_id] = Evidence(mote_id, "{} is still heard, but none of its messages arrive")
+            muted.append((mote_id, relay_id))
         elif is_leaky:
+            missing = trail.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES)
             sentence = f"{missing} of the last {_SPAN_MESSAGES} messages of {{}} never arrived"
             droppers[relay_id] = Evidence(mote_id, sentence)
+    for mote_id, relay_id in _without_defectors(muted, trails, sightings, now_s):
+        droppers[relay_id] = Evidence(mote_id, "{} is still heard, but none of its messages arrive")
     return droppers
+
+
+def _without_defectors(
+    muted: list[tuple[str, str]], trails: Mapping[str, Trail], sightings: Mapping[str, Sighting], now_s: float
+) -> list[tuple[str, str]]:
+    """Of (child, last known relay), those in which the child cannot just have gone over to a worse relay.
+
+    That change would not show. A relay is worse if it passes nothing on, or has silenced more children.
+    """
+    if not muted:
+        return []
+    working = {
+        address
+        for mote_id, trail in trails.items()
+        if mote_id in sightings and sightings[mote_id].is_fresh(now_s)
+        for address in trail.path
+    }
+    children = Counter(relay_id for _, relay_id in muted)
+    guilt = {
+        relay_id: (short_address(relay_id) not in working, count) for relay_id, count in children.items()
+    }
+    return [
+        (mote_id, relay_id)
+        for mote_id, relay_id in muted
+        if not any(guilt[other] > guilt[relay_id] for other in guilt.keys() & sightings[mote_id].hears.keys())
+    ]
 
 
 def _is_muted(
