@@ -18,6 +18,8 @@ _TAIL_BYTES = const(8)
 _ROUND_BYTES = const(3)
 _FLAGS_AT = const(3)
 _CHANNEL_AT = const(4)
+_COST_AT = const(5)
+_HOPS_AT = const(7)
 
 
 class Head:
@@ -83,6 +85,10 @@ def peek(body: bytes) -> tuple:
         return 0, 0, None
     round_ms = int.from_bytes(body[-_ROUND_BYTES:], "big") if _has_tail(body) else None
     return body[_FLAGS_AT], body[_CHANNEL_AT], round_ms
+
+
+def offers_gateway(body: bytes) -> bool:
+    return int.from_bytes(body[_COST_AT:_HOPS_AT], "big") < OFFLINE_COST
 
 
 def pack_echo(mac: bytes, fields: tuple) -> bytes:

@@ -103,6 +103,9 @@ class Life:
     def will_search(self) -> bool:
         return self._is_adrift() and self._periods_lost >= 0
 
+    def is_long_lost(self) -> bool:
+        return self._is_adrift() and self._periods_lost >= _PATIENCE_PERIODS
+
     def beacon_flags(self) -> int:
         # ROAMING tells neighbours not to blame the link for the silence that may follow.
         neighbors, wifi = self._neighbors, self._wifi

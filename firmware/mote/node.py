@@ -5,7 +5,7 @@ from micropython import const
 
 from .alerts import Alerts
 from .battery import Battery
-from .beacon_codec import peek
+from .beacon_codec import offers_gateway, peek
 from .beacons import Beacons
 from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
@@ -100,6 +100,7 @@ class Mote:
         )
         self._keys = Keys(board, settings, radio, clock, envelopes, self.outbox.send, schedule.period_ms)
         self.orders.handlers[KEY_ORDER] = self._keys.on_order
+        self._site_round_ms: int | None = None  # Once it is known not to be ours; 0 for always-on.
         self._in_period = False
         self._post_at_ms = self._handed_seq = 0
         self._frame_ms = 0  # How long handling a frame may take.
@@ -289,7 +290,8 @@ class Mote:
             if frame.kind != BEACON or self._is_worth_reading(frame):
                 if strange_kind := radio.authenticate(frame):
                     self._keys.on_stranger(strange_kind, frame)
-                neighbor = self.neighbors.sender_of(frame, self.clock.now_ms)
+                is_ours = frame.kind != BEACON or self._is_of_our_round(frame.body)
+                neighbor = is_ours and self.neighbors.sender_of(frame, self.clock.now_ms)
                 if neighbor:
                     self._on_frame(frame, neighbor)
             self._frame_ms = min(_MAX_FRAME_MS, max(self._frame_ms, self.clock.update() - before_ms))
@@ -304,6 +306,19 @@ class Mote:
         if self.life.is_elsewhere(beacon.mac, channel):
             return False
         return self.search.running or self.neighbors.welcomes(beacon.mac, flags)
+
+    def _is_of_our_round(self, beacon: bytes) -> bool:
+        # A mote of another round is no neighbour. To one that is lost, it shows that the site has changed.
+        round_ms, schedule = peek(beacon)[2], self.schedule
+        if round_ms is None or round_ms == schedule.period_ms * schedule.in_rounds:
+            return True
+        if self.life.is_long_lost() and offers_gateway(beacon):
+            self._site_round_ms = round_ms
+        return False
+
+    def take_site_round(self) -> int | None:
+        round_ms, self._site_round_ms = self._site_round_ms, None
+        return round_ms
 
     def _on_frame(self, frame: Frame, neighbor: "Neighbor") -> None:
         self.relay.note_heard(frame.mac)

@@ -27,6 +27,7 @@ _AWAKE_ON_WEAK_SUPPLY_MS = const(1_000)
 _STARTING_MS = const(60_000)
 _FAREWELL_MS = const(10_000)
 _FAREWELL_STEP_MS = const(50)
+_ROUND_NOTE = "round "
 _RETRY_WORDS = "; next try"  # In what Wi-Fi and MQTT log of a failed attempt.
 
 
@@ -38,6 +39,16 @@ def start_mote(board: "Board", loaded: dict, boots: Boots, poller: "poll") -> "M
     from .node import Mote
 
     return Mote(board, loaded, boots, radio, poller)
+
+
+def _on_round(note: str, loaded: dict) -> dict:
+    # The settings, but on the round that the last run found the site to have. The gateway then updates them.
+    if not note.startswith(_ROUND_NOTE):
+        return loaded
+    round_ms, followed = int(note[len(_ROUND_NOTE) :]), dict(loaded)
+    followed["power"] = "battery" if round_ms else "always-on"
+    followed["round_s"] = (round_ms + 0.5) / 1000  # So that no 32-bit float loses a millisecond.
+    return followed
 
 
 def _overhear_retries(board: "Board", explain: "Callable") -> None:
@@ -102,7 +113,7 @@ class Runner:
         # The Wi-Fi driver waits for its own start without a timeout. Once armed, nothing stops the watchdog.
         self._watchdog = board.machine.WDT(timeout=_STARTING_MS)
         self._enter(RUNNING)
-        self.mote = mote = start_mote(board, loaded, boots, self._poller)
+        self.mote = mote = start_mote(board, _on_round(boots.note, loaded), boots, self._poller)
         self._enter(RUNNING)  # Again, with this boot's number.
         self._updater = Updater(board, loaded, mote)
         board.log("mote %s, boot %d" % (mote.id, boots.boot))
@@ -167,6 +178,8 @@ class Runner:
             self._reset(mote.health.prepare_reset())
         elif self._updater.is_due():
             self._restart()
+        elif (round_ms := mote.take_site_round()) is not None and self._updater.is_idle():
+            self._reset("the site has another round", _ROUND_NOTE + str(round_ms))
         elif mote.radio.on:
             self._poller.poll(wait_ms)
         else:

@@ -141,9 +141,14 @@ class Updater:
             self._error,
             self._mote.clock.now_ms,
             self._restart_at_ms > 0,
+            len(self._mote.relay.down.queue),
         ]
         self._error = ""
         self._mote.outbox.send(_ANSWER, json.dumps(answer).encode())
+
+    def is_idle(self) -> bool:
+        # Whether a reset would spoil neither an order nor a trial.
+        return not self._restart_at_ms and marker(self._board.os) != "trial"
 
     def is_due(self) -> bool:
         # Whether to restart now. What waits in RAM gets its chance first.

@@ -128,8 +128,8 @@ def test_a_repeated_boot_and_number_repeat_no_key_stream():
 def test_a_message_is_overtaken_only_by_its_own_kind():
     mote = mote_end()
     gateway = Gateway().hear(mote)
-    first, second, third = gateway.send(b"1"), gateway.send(bytes(200), OTHER_DOWN), gateway.send(b"3")
-    assert opened(mote, [second[0], *third, second[1], *first]) == [(DOWN, b"3"), (OTHER_DOWN, bytes(200))]
+    first, second, third = gateway.send(b"1"), gateway.send(bytes(300), OTHER_DOWN), gateway.send(b"3")
+    assert opened(mote, [second[0], *third, second[1], *first]) == [(DOWN, b"3"), (OTHER_DOWN, bytes(300))]
 
 
 def test_a_restarted_gateway_is_heeded_however_much_it_had_sent():

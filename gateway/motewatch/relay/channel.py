@@ -59,7 +59,8 @@ class Channel:
             return []
         trail = self.trails[mote_id]
         number = trail.next_number(_SENDS_PER_MESSAGE)
-        return self._post(mote_id, envelopes.seal(key, mote_id, kind, trail.inbox.boot, number, payload))
+        sealed = envelopes.seal(key, mote_id, kind, trail.inbox.boot, number, payload, len(trail.path))
+        return self._post(mote_id, sealed)
 
     def send_to_any(self, mote_id: str, kind: Kind, payload: bytes) -> list[Publish]:
         """Like `send`, but in the clear to firmware that does not encrypt."""

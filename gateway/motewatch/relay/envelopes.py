@@ -14,6 +14,8 @@ from motewatch.relay.cipher import TAG_BYTES
 MAX_PARCEL_BYTES = 250
 MAX_HOPS = 20
 DOWN_CHUNK_BYTES = 156
+_DOWN_PARCEL_BYTES = 229
+_DOWN_OVERHEAD_BYTES = 17
 """What one frame takes down the longest path."""
 MAX_PARTS = 15
 FIRST_DOWN_KIND = 128
@@ -105,10 +107,18 @@ def _chunks(payload: bytes, size: int) -> list[tuple[int, bytes]]:
     return [(part << 4 | len(chunks), chunk) for part, chunk in enumerate(chunks)]
 
 
-def seal(key: bytes, mote_id: str, kind: int, boot: int, number: int, payload: bytes) -> list[bytes]:
+def down_chunk_bytes(hops: int) -> int:
+    """What one frame carries to a mote that is so far from its uplink."""
+    return _DOWN_PARCEL_BYTES - _DOWN_OVERHEAD_BYTES - 3 * max(0, hops - 1)
+
+
+def seal(
+    key: bytes, mote_id: str, kind: int, boot: int, number: int, payload: bytes, hops: int = MAX_HOPS
+) -> list[bytes]:
     """The envelopes of a message on its way down. The mote's address and boot are signed, but not sent."""
     sealed, kind = [], kind | _ENCRYPTED
-    for numbering, chunk in _chunks(payload, DOWN_CHUNK_BYTES):
+    fits_one_frame = len(payload) <= down_chunk_bytes(hops)
+    for numbering, chunk in _chunks(payload, down_chunk_bytes(hops) if fits_one_frame else DOWN_CHUNK_BYTES):
         counts = number.to_bytes(6) + bytes([numbering])
         head = struct.pack(">6sBI", _mac(mote_id), kind, boot) + counts
         sealed.append(bytes([kind]) + counts + cipher.encrypt(key, head, chunk))

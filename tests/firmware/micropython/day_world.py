@@ -15,6 +15,7 @@ from pathlib import Path
 from motewatch.core import key_rotation
 from motewatch.core.updating import contacts
 from motewatch.network_key import NetworkKey
+from motewatch.relay import envelopes
 from motewatch.relay.channel import Channel
 from motewatch.relay.tickets import ticket_for
 from motewatch.topics import Topics
@@ -25,6 +26,7 @@ from motewatch_tools.harness.receipts import Receipts
 from tests.support import program
 
 HOUR_MS, BEACON_MS = 3_600_000, 10_000
+CHUNK_BYTES = envelopes.down_chunk_bytes(0) - contacts.CHUNK_HEAD_BYTES
 NEIGHBORS, LINKS = 32, 15
 OFFLINE_COST = 2000
 BEACON, UP, DOWN = 1, 3, 4
@@ -71,7 +73,7 @@ def parcels(index, period):
     yield UP, hop_id + b"\0" + mac_of(index) + bytes(162)
     yield (
         DOWN,
-        struct.pack(">H", (period + 1000) % 65_536) + b"\1" + mac_of(0 if index else 1)[3:] + bytes(168),
+        struct.pack(">H", (period + 1000) % 65_536) + b"\1" + mac_of(0 if index else 1)[3:] + bytes(225),
     )
 
 
@@ -134,9 +136,9 @@ class Gateway:
     def _send_chunks(self):
         """The last asks for no answer, so the package's file is open when an outage begins."""
         for at in range(contacts.BATCH_CHUNKS):
-            offset = self.saved_bytes + at * contacts.CHUNK_BYTES
+            offset = self.saved_bytes + at * CHUNK_BYTES
             asks = at == contacts.BATCH_CHUNKS - 2
-            self._send(contacts.CHUNK, bytes([asks]) + offset.to_bytes(3) + bytes(contacts.CHUNK_BYTES))
+            self._send(contacts.CHUNK, bytes([asks]) + offset.to_bytes(3) + bytes(CHUNK_BYTES))
 
     def _begin_hour(self, hour):
         changing = [5 + (hour + at) % (NEIGHBORS - 5) for at in range(LINKS - 5)]

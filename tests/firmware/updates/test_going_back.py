@@ -38,7 +38,7 @@ FAULTS = {
 def assert_goes_back(site, motes, change, reason):
     before = {mote.name: site.in_use(mote.name) for mote in site}
     outcome = site.update(motes, **change)
-    (first,) = [mote.name for mote in site if "/update/package" in mote.files]
+    (first,) = [mote.name for mote in site if "/update/failed" in mote.files]
     assert outcome.pop(first) == "failed" and set(outcome.values()) <= {"stopped", "current"}
     assert reason in site.of(first).detail
     assert {name: site.in_use(name) for name in before} == before

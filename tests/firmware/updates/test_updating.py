@@ -65,7 +65,7 @@ def test_bytecode_replaces_source_through_a_link_that_fails_at_every_chunk():
 
     site["b"].logic.orders.handlers[133] = lose_each_once
     assert site.update(["b"], firmware=installed_firmware()) == {"b": "updated"}
-    assert len(seen) == -(-len(site["b"].files["/update/package"]) // 152) > 100
+    assert len(seen) == -(-len(site["b"].files["/update/package"]) // 208) > 100
     assert {path[1:] for path in site.in_use("b")} == {*installed_firmware(), "motewatch.json"}
 
 

@@ -9,19 +9,21 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import BaseModel, Field
 
 from motewatch.core.context import Context
-from motewatch.core.topology.motes import Mote
+from motewatch.core.topology.motes import Mote, Roster
 from motewatch.relay.channel import Channel
-from motewatch.relay.envelopes import DOWN_CHUNK_BYTES
+from motewatch.relay.envelopes import DOWN_CHUNK_BYTES, down_chunk_bytes
 from motewatch.updates.package import APP_PLACES, FIRMWARE_PLACES, ID_BYTES
 from motewatch.updates.release import OWN_WIFI, SETTINGS, SHARED, Holdings
 
 ANSWER, ORDER, CHUNK = 5, 132, 133
 """Kinds of envelope."""
-CHUNK_BYTES = DOWN_CHUNK_BYTES - 4
-PARCELS = 12
+CHUNK_HEAD_BYTES = 4
+PARCELS = 14
 """The most for one uplink in a second or a round. A relay holds 16, and assignments need room too."""
-BATCH_CHUNKS = 6
-"""Always-on, two motes share an uplink. In rounds a batch takes all that the round has left."""
+BATCH_CHUNKS = 7
+"""Always-on, two motes share an uplink."""
+LEAST_CHUNKS_IN_ROUNDS = 4
+"""There a batch takes all the room that the uplink has."""
 DIRECT_PARCELS = 240
 """The same for all motes with a connection of their own, together."""
 PARCELS_PER_PERIOD = 256
@@ -47,6 +49,7 @@ class Standing(NamedTuple):
     error: _Text
     uptime_ms: Annotated[int, Field(ge=0, lt=2**53)]
     will_restart: bool
+    queued: Annotated[int, Field(ge=0)]
 
 
 class About(NamedTuple):
@@ -88,13 +91,16 @@ class Contact:
     due_s: float = -math.inf
     """When the open question is given up, or else the next may be asked."""
     misses: int = 0
+    credit: int = 0
+    """Of an uplink: the parcels that its queue was last known to have room for."""
+    refill_s: float = -math.inf
 
 
 class Contacts:
     """Each method that asks does nothing unless it is the mote's turn. Answers change its `Contact`."""
 
-    def __init__(self, context: Context, channel: Channel) -> None:
-        self._context, self._channel = context, channel
+    def __init__(self, context: Context, roster: Roster, channel: Channel) -> None:
+        self._context, self._roster, self._channel = context, roster, channel
         self._contacts: dict[str, Contact] = {}
         self._asked: dict[str, Mote] = {}
         self._parcels: Counter[str] = Counter()
@@ -130,14 +136,13 @@ class Contacts:
     def send_chunks(self, mote: Mote, package: bytes, saved_bytes: int) -> None:
         """Send the next batch. Its last chunk asks for an answer."""
         contact, room = self.of(mote), self._room(mote)
-        offsets = range(saved_bytes, len(package), CHUNK_BYTES)
-        if room < min(len(offsets), BATCH_CHUNKS):
+        size = down_chunk_bytes(self.hops(mote.id)) - CHUNK_HEAD_BYTES
+        offsets = range(saved_bytes, len(package), size)
+        if room < min(len(offsets), LEAST_CHUNKS_IN_ROUNDS if self.round_s(mote) else BATCH_CHUNKS):
             return
         offsets = offsets[: room if self.round_s(mote) else BATCH_CHUNKS]
         chunks = [
-            bytes([_next_number(contact) * (at == offsets[-1])])
-            + at.to_bytes(3)
-            + package[at : at + CHUNK_BYTES]
+            bytes([_next_number(contact) * (at == offsets[-1])]) + at.to_bytes(3) + package[at : at + size]
             for at in offsets
         ]
         self._send(mote, CHUNK, chunks, len(chunks))
@@ -156,7 +161,7 @@ class Contacts:
         contact.standing, contact.about = answer.standing, answer.about or contact.about
         # An answer can only have been delayed.
         contact.booted_s = min(contact.booted_s, self._context.now_s - answer.standing.uptime_ms / 1000)
-        contact.misses = 0
+        contact.misses, contact.credit = 0, PARCELS - answer.standing.queued
         if answer.n == contact.number:
             self._settle(mote.id)
             contact.due_s = -math.inf
@@ -177,13 +182,13 @@ class Contacts:
         in_rounds = mote.report.sleeps or (mote.report.relayed and shared and shared["power"] == "battery")
         return mote.interval_s / 2 if in_rounds else 0
 
-    def hops(self, mote: Mote) -> int:
-        trail = self._channel.trails.get(mote.id)
+    def hops(self, mote_id: str) -> int:
+        trail = self._channel.trails.get(mote_id)
         return len(trail.path) if trail else 0
 
     def patience_s(self, mote: Mote) -> float:
         """How long an answer may take."""
-        return (self.hops(mote) + SPARE_ROUNDS) * self.round_s(mote) or ANSWER_S
+        return (self.hops(mote.id) + SPARE_ROUNDS) * self.round_s(mote) or ANSWER_S
 
     def _window_s(self, mote: Mote) -> float:
         shared = self.of(mote).shared
@@ -195,9 +200,20 @@ class Contacts:
         contact, now_s, uplink_id = self.of(mote), self._context.now_s, _uplink_of(mote)
         if contact.parcels or now_s < contact.due_s:
             return 0
+        uplink = self._roster.motes.get(uplink_id)
+        if self.round_s(mote) and uplink and not uplink.report.relayed and self._channel.encrypts(uplink_id):
+            return self._credit_of(uplink, self.round_s(mote))
         lately = self._lately[uplink_id] = [end_s for end_s in self._lately[uplink_id] if end_s > now_s]
         under_way = 0 if self.round_s(mote) else self._parcels[uplink_id]
         return min(PARCELS, (PARCELS if uplink_id else DIRECT_PARCELS) - max(len(lately), under_way))
+
+    def _credit_of(self, uplink: Mote, round_s: float) -> int:
+        """Parcels stay in an uplink's queue for one round or several, so it is asked how many are left."""
+        contact = self.of(uplink)
+        if contact.credit < PARCELS and self._context.now_s >= contact.refill_s:
+            contact.refill_s, contact.credit = self._context.now_s + round_s / 3, 0
+            self.order(uplink)
+        return contact.credit
 
     def _send(self, mote: Mote, kind: int, payloads: list[bytes], parcels: int) -> None:
         contact = self.of(mote)
@@ -205,7 +221,10 @@ class Contacts:
         contact.due_s = self._context.now_s + self.patience_s(mote)
         self._asked[mote.id] = mote
         self._parcels[contact.uplink_id] += parcels
-        self._lately[contact.uplink_id] += [self._context.now_s + self._window_s(mote)] * parcels
+        lately = self._lately[contact.uplink_id] + [self._context.now_s + self._window_s(mote)] * parcels
+        self._lately[contact.uplink_id] = lately[-DIRECT_PARCELS:]
+        if uplink := self._contacts.get(contact.uplink_id):
+            uplink.credit -= parcels
         for payload in payloads:
             self._context.publish(*self._channel.send(mote.id, kind, payload))
 

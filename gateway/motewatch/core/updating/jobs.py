@@ -42,13 +42,15 @@ class Jobs:
         for number, job in list(self._ledger.jobs.items()):
             errands = self._ledger.of_job(number)
             self._choose_first(number, job, errands)
-            # Short talk goes before chunks, and a transfer that has begun before one that has not.
-            for mote_id in sorted(
-                errands, key=lambda m: (errands[m].state == "sending", -errands[m].progress)
-            ):
+            for mote_id in sorted(errands, key=self._turn_of):
                 self.advance(mote_id)
             if any(errand.state == "ready" for errand in errands.values()):
                 self._consider_switch(number, job)
+
+    def _turn_of(self, mote_id: str) -> tuple[bool, int, float]:
+        """Short talk goes before chunks. Far motes take longest, so near ones fill their gaps."""
+        errand = self._ledger.pending[mote_id]
+        return errand.state == "sending", -self._contacts.hops(mote_id), -errand.progress
 
     def advance(self, mote_id: str) -> None:
         """Do what is due for one mote."""
@@ -83,20 +85,25 @@ class Jobs:
         difference, charge_pct = errand.difference, mote.battery.smoothed_pct
         least_pct = self._context.settings.alerts.low_battery_pct
         is_switch = self._needs_switch(errand, job, contact.holdings)
+        # The others get their packages while the first is on trial, and install them after it.
+        is_behind_first = not is_switch and job.first != mote.id and _is_unproven(errand, job)
+        first = self._ledger.pending.get(job.first or "")
+        reason = f"{self._roster.title_of(job.first) if job.first else 'one mote'} goes first"
         if not difference.changes:
             self._ledger.set_state(mote.id, "updated" if errand.installed else "current")
         elif again := set(difference.changes).intersection(errand.installed):
             self._ledger.set_state(mote.id, "failed", f"it has not kept its new {min(again)}")
         elif charge_pct is not None and charge_pct < least_pct and not mote.report.mains:
             self._ledger.set_state(mote.id, "refused", f"its battery is below {least_pct:g} %")
-        elif not is_switch and job.first != mote.id and _is_unproven(errand, job):
-            first = self._roster.title_of(job.first) if job.first else "one mote"
-            self._ledger.set_state(mote.id, "waiting", f"{first} goes first")
+        elif is_behind_first and not (first and first.state == "trial"):
+            self._ledger.set_state(mote.id, "waiting", reason)
         elif contact.standing is None:
             self._contacts.order(mote)
         elif self._deliver(mote, errand, difference, contact.standing):
             if is_switch:
                 self._ledger.set_state(mote.id, "ready", "the site changes over together")
+            elif is_behind_first:
+                self._ledger.set_state(mote.id, "waiting", reason)
             else:
                 self._trials.begin(mote, errand)
 
@@ -147,7 +154,7 @@ class Jobs:
         def rank(mote: Mote) -> tuple[bool, float]:
             # Best is one that runs the relay's code, yet is quick to reach and carries nobody.
             cannot_show = mote.report.relayed and not {*WIFI, *BROKER}.isdisjoint(errands[mote.id].changes)
-            return cannot_show, (self._contacts.hops(mote) or 2) + 0.75 * (mote.id in relays)
+            return cannot_show, (self._contacts.hops(mote.id) or 2) + 0.75 * (mote.id in relays)
 
         first = min(motes, key=rank).id if motes else None
         if first != job.first:
@@ -201,7 +208,7 @@ class Jobs:
             return
         round_s = max(map(self._contacts.round_s, motes), default=0)
         # Time for each order to wait for its turn, to go down, and to be sent once more.
-        rounds = len(motes) / PARCELS + 2 * (max(map(self._contacts.hops, motes), default=0) + SPARE_ROUNDS)
+        rounds = len(motes) / PARCELS + 2 * (max(map(self._contacts.hops, errands), default=0) + SPARE_ROUNDS)
         job.switch_passed, job.first = False, None
         self._ledger.mark("job", number)
         for mote in motes:

@@ -41,7 +41,7 @@ class Updates:
         self._context, self._roster, self._liveness = context, roster, liveness
         self._channel, self._book = channel, book
         self._ledger = ledger = Ledger(context, saved, wifi_password)
-        self._contacts = Contacts(context, channel)
+        self._contacts = Contacts(context, roster, channel)
         self.trials = Trials(context, roster, graph, liveness, ledger, self._contacts)
         self.jobs = Jobs(context, roster, channel, ledger, self._contacts, self.trials)
         self._restarting = {mote_id for mote_id, known in ledger.known.items() if known.restart_boot}
