@@ -1,7 +1,7 @@
 """Takes the motes' readings: publishes them at once, has them stored, and only then gives a receipt."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from motewatch.core.actions import StoreReadings
@@ -79,18 +79,22 @@ class Readings:
     def tick(self) -> None:
         """Have written what is due, and send the receipts for which there is room."""
         if self._context.now_s >= self._write_at_s:
-            self.flush()
+            now_at = self._context.wall_s
+            unsure = {mote_id for mote_id, ledger in self._changed.items() if ledger.may_be_corrected(now_at)}
+            self.flush(but={m for m in unsure if m not in self._owed and not self._changed[m].lost})
         for mote_id in list(self._owed):
             self._send_receipt(mote_id)
 
-    def flush(self) -> None:
-        """Have all written now."""
+    def flush(self, but: Collection[str] = ()) -> None:
+        """Have all written now, but the readings of these motes."""
         self._write_at_s = self._context.now_s + self._flush_s
-        if self._changed or self._forgotten:
-            readings = {mote_id: ledger.take_unwritten() for mote_id, ledger in self._changed.items()}
-            records = {mote_id: ledger.record() for mote_id, ledger in self._changed.items()}
+        due = {mote_id: self._changed.pop(mote_id) for mote_id in list(self._changed) if mote_id not in but}
+        if due or self._forgotten:
+            readings = {mote_id: ledger.take_unwritten() for mote_id, ledger in due.items()}
+            records = {mote_id: ledger.record() for mote_id, ledger in due.items()}
             self._context.actions.append(StoreReadings(Batch(readings, records, self._forgotten)))
-            self._changed, self._forgotten, self._unwritten = {}, [], 0
+            self._forgotten = []
+            self._unwritten -= sum(map(len, readings.values()))
 
     def on_stored(self, batch: Batch, error: str | None) -> None:
         """Take the outcome of a write."""
@@ -115,7 +119,8 @@ class Readings:
 
     def forget(self, mote_id: str) -> None:
         """Remove a mote's readings."""
-        if self._ledgers.pop(mote_id, None):
+        if ledger := self._ledgers.pop(mote_id, None):
+            self._unwritten -= len(ledger.unwritten)
             for table in (self._owed, self._gaps_told, self._changed):
                 table.pop(mote_id, None)
             self._pacing.forget(mote_id)

@@ -11,6 +11,7 @@ from motewatch.view import FieldType, FieldView, Reading, Value
 MAX_SERIES = 4
 FIELD_LIFE_S = 7 * 86_400
 MAX_SHOWN_TEXT = 100
+LONGEST_DOUBT_S = 1200
 _TYPES: dict[type, FieldType] = {bool: "boolean", int: "number", float: "number", str: "text"}
 
 
@@ -56,6 +57,11 @@ class Ledger:
             reading = self.unwritten[place]
             if reading.at is not None and (at := clock.corrected(stamp_s, reading.at)) != reading.at:
                 self.unwritten[place] = replace(reading, at=round(at, 1))
+
+    def may_be_corrected(self, now_at: float) -> bool:
+        """Whether the unwritten readings had better wait for the next few messages."""
+        is_recent = bool(self.unwritten) and now_at - self.unwritten[0].received_at < LONGEST_DOUBT_S
+        return is_recent and any(clock.is_new for _, clock, _ in self._stamps)
 
     def take_unwritten(self) -> list[Reading]:
         readings, self.unwritten, self._stamps = self.unwritten, [], []

@@ -32,6 +32,7 @@ class MoteClock:
         self._recent: deque[_Anchor] = deque(maxlen=RECENT_MESSAGES)
         self._bases: list[_Anchor] = []
         self._best: _Anchor | None = None
+        self._lead_s = 0.0
         self._doubted_messages = 0
 
     def note(self, sent_s: float, arrived_at: float) -> None:
@@ -42,10 +43,12 @@ class MoteClock:
             self._doubted_messages -= 1
             if not self._doubted_messages:
                 self._recent = deque(list(self._recent)[-DOUBTED_MESSAGES:], RECENT_MESSAGES)
-        self._best = best = min(self._recent, key=lambda each: self._latest(each, sent_s))
-        self._bases = [
-            _Anchor(base.stamp_s, min(base.at, self._latest(anchor, base.stamp_s))) for base in self._bases
-        ]
+        best = min(self._recent, key=lambda each: self._latest(each, sent_s))
+        if best != self._best:
+            # One that is later than expected shows a change of rate, or has waited a little. Meet it halfway.
+            late_s = best.at - (self.time_of(best.stamp_s) or best.at)
+            self._best, self._lead_s = best, min(max(late_s, 0), TOLERANCE_S) / 2
+        self._bases = [base for base in self._bases if base.at <= self._latest(anchor, base.stamp_s) + 1]
         if not self._bases or best.stamp_s - self._bases[-1].stamp_s > BASE_LIFE_S:
             self._bases = [*self._bases[-1:], best]
         span_s = best.stamp_s - self._bases[0].stamp_s
@@ -55,13 +58,18 @@ class MoteClock:
         ):
             self.rate = rate
 
+    @property
+    def is_new(self) -> bool:
+        """Whether it rests on so few messages that all of them may have waited."""
+        return len(self._recent) < DOUBTED_MESSAGES
+
     def doubt(self) -> None:
         """The clock may have leapt. What was heard before counts only for the next few messages."""
         self._doubted_messages = DOUBTED_MESSAGES
 
     def time_of(self, stamp_s: float) -> float | None:
         """When the clock read this."""
-        return self._best and self._best.at + (stamp_s - self._best.stamp_s) * (self.rate or 1)
+        return self._best and self._best.at - self._lead_s + (stamp_s - self._best.stamp_s) * (self.rate or 1)
 
     def sure_time_of(self, stamp_s: float, now_at: float) -> float | None:
         """For a clock that has stopped: None unless it was heard near enough to this moment."""

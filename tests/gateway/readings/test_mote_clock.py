@@ -35,6 +35,14 @@ def test_a_message_that_lay_in_a_relay_for_hours_moves_nothing():
     assert clock.time_of(60) == 60
 
 
+def test_a_first_message_that_waited_does_not_spoil_the_rate():
+    clock = MoteClock()
+    clock.note(0, 295)
+    for stamp_s in range(600, 6000, 300):
+        clock.note(stamp_s, stamp_s * 1.009)
+        assert clock.time_of(stamp_s) == pytest.approx(stamp_s * 1.009, abs=1.1)
+
+
 def test_a_stopped_clock_dates_only_what_lies_near_enough_to_when_it_was_heard():
     clock = MoteClock(rate=1)
     clock.note(0, 0)

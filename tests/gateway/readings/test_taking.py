@@ -95,7 +95,7 @@ def test_a_reading_is_published_at_once_on_both_topics_and_stored_once(desk):
     assert desk.on("/data") == [1, 2]
     times = {"at": START_AT, "received_at": START_AT}
     assert desk.on("/reading")[1] == {"v": 1, **times, "values": {"value": 2}, "series": 7, "number": 2}
-    desk.run(300)
+    desk.run(1500)
     assert desk.stored() == [1, 2]
 
 
@@ -119,7 +119,7 @@ def test_what_a_killed_gateway_had_not_written_is_taken_again_and_nothing_else(d
     desk.send_page(4)
     desk.start()
     desk.send_page(1, count=5, flags=OLDEST)
-    desk.run(300)
+    desk.run(1500)
     assert (desk.stored(), desk.alerts()) == ([1, 2, 3, 4, 5], {})
 
 
@@ -153,9 +153,10 @@ def test_a_mote_that_is_new_here_has_lost_readings_only_if_it_says_so(desk, flag
 def test_a_first_reading_that_waited_in_a_relay_is_stored_with_its_true_time(desk):
     desk.run(120)
     desk.send_page(1, waited_s=120)
+    desk.run(400)
     desk.send_page(2)
-    desk.run(300)
-    assert [reading.at - START_AT for reading in desk.store.readings(MOTE)] == [0, 120]
+    desk.run(1500)
+    assert [reading.at - START_AT for reading in desk.store.readings(MOTE)] == [0, 520]
 
 
 def test_readings_follow_a_clock_that_is_set_before_they_are_written(desk):
@@ -163,7 +164,7 @@ def test_readings_follow_a_clock_that_is_set_before_they_are_written(desk):
     desk.wall_offset_s += 86_400
     desk.run(60)
     desk.send_page(2)
-    desk.run(300)
+    desk.run(1500)
     assert [reading.at - START_AT for reading in desk.store.readings(MOTE)] == [86_400, 86_460]
 
 
@@ -171,7 +172,7 @@ def test_a_plain_client_is_stored_within_its_rate_and_what_the_broker_kept_is_no
     desk.hear("plain", "data", b"-1", retained=True)
     for number in range(150):
         desk.hear("plain", "data", b"%d" % number)
-    desk.run(300)
+    desk.run(1500)
     assert (desk.stored("plain"), desk.core.dropped) == (list(range(100)), {"too_frequent": 50})
 
 
