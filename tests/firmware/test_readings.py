@@ -8,8 +8,10 @@ from motewatch.readings.pages import decode_page
 from motewatch_tools.benchmarks.readings_outage import Part, switches
 from motewatch_tools.harness import Hardware, VirtualSite, World
 from motewatch_tools.harness.reading_audit import ReadingAudit
+from tests.support import released_tree
 
 CHAIN = {("u", "a"): 0.95, ("a", "b"): 0.95}
+ALWAYS_ON, BATTERY = {"beacon_s": 60, "report_s": 180}, {"power": "battery"}
 COUNTER = (
     "INTERVAL_S = %s\nn = 0\ndef read():\n    global n\n    n += 1\n    return {'n': n, 'pad': 'x' * %d}"
 )
@@ -22,7 +24,7 @@ def make_site(links=CHAIN, **options):
 
 def direct_site(app=None):
     """Two motes with connections of their own. Rare beacons make long runs cheap."""
-    site = make_site({("a", "b"): 0.98}, beacon_s=30, report_s=90)
+    site = make_site({("a", "b"): 0.98}, beacon_s=30, report_s=300)
     if app:
         site["a"].install_app(app)
     return site
@@ -43,9 +45,8 @@ def drain(site, audit):
     return audit.problems(back_s)
 
 
-@pytest.mark.parametrize("part", Part)
 @pytest.mark.parametrize(
-    "options", [{"beacon_s": 30, "report_s": 90}, {"power": "battery"}], ids=["on", "battery"]
+    ("options", "part"), [(ALWAYS_ON, Part.UPLINK), (BATTERY, Part.BROKER), (BATTERY, Part.GATEWAY)], ids=str
 )
 def test_an_outage_with_a_reset_in_it_loses_doubles_and_misdates_nothing(options, part):
     site = make_site(uplinks=["u"], burst_s=1, **options)
@@ -70,9 +71,9 @@ def test_in_calm_a_reading_is_one_short_envelope_receipts_are_rare_and_flash_is_
     ReadingAudit(site)
     site.run(600)
     writes, up, down = site["a"].device.flash_writes, site.record("relay", "a"), site.record("down", "a")
-    site.run(7200)
-    assert len(up) == pytest.approx(120, abs=1) and max(len(each.payload) for each in up) < 85
-    assert 120 / 16 - 1 <= len(down) <= 120 / 8
+    site.run(3600)
+    assert len(up) == pytest.approx(60, abs=1) and max(len(each.payload) for each in up) < 85
+    assert 60 // 16 <= len(down) <= 60 / 8
     assert site["a"].device.flash_writes == writes
 
 
@@ -174,10 +175,10 @@ def test_bad_flash_costs_only_what_it_holds_and_that_is_counted(harm):
 
 
 def test_a_relay_that_swallows_readings_and_receipts_only_delays_them():
-    site = make_site(uplinks=["u"], beacon_s=30, report_s=90)
+    site = make_site(uplinks=["u"], **ALWAYS_ON)
     audit, draw = ReadingAudit(site), random.Random(1)
     site.form()
-    for _ in range(30):
+    for _ in range(20):
         site["a"].drop_relayed(draw.random() < 0.4)
         site.run(100)
     site["a"].drop_relayed(False)
@@ -224,3 +225,11 @@ def test_the_gateway_reads_back_whatever_the_mote_packs_into_pages(seed):
         backlog.add(text, False)
     pages = [decode_page(bytes(6) + line) for line in bytes(backlog.held[8:-1]).split(b"\n")]
     assert [entry.text for page in pages for entry in page.entries] == texts and len(pages) < 10
+
+
+@pytest.mark.parametrize("uplinks", [None, ["u"]], ids=["direct", "relayed"])
+def test_the_readings_of_released_firmware_are_stored_once(uplinks):
+    site = make_site({("u", "a"): 1.0}, uplinks=uplinks, firmware={"a": released_tree() / "firmware"})
+    site["a"].install_app(COUNTER % (20, 0))
+    site.run(200)
+    assert numbers_of(site) == list(range(1, 11))

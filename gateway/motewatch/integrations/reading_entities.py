@@ -9,7 +9,8 @@ from motewatch.view import FieldView, Value
 _PRESSURES = "Pa hPa kPa mbar cbar bar mmHg inHg psi"
 _SPEEDS = "m/s km/h mph kn ft/s"
 _VOLUMES = "L m³ ft³ gal"
-_DUST = "\u00b5g/m³ \u03bcg/m³"
+_MICRO, _GREEK_MU = "\u00b5", "\u03bc"  # Older releases know only the first, and newer ones translate it.
+_DUST = f"{_MICRO}g/m³"
 # Home Assistant refuses a device class that it does not know, or that comes with a wrong unit.
 _UNITS = {
     "aqi": "",
@@ -81,7 +82,8 @@ def _entity(field: FieldView) -> dict[str, Any]:
     if field.type == "boolean":
         entity |= {"platform": "binary_sensor", "payload_on": "True", "payload_off": "False"}
         return entity | ({"device_class": field.kind} if field.kind in _BINARY_KINDS.split() else {})
-    fits = field.kind in _UNITS and (field.unit or "") in _UNITS[field.kind].split(" ")
+    unit = (field.unit or "").replace(_GREEK_MU, _MICRO)
+    fits = field.kind in _UNITS and unit in _UNITS[field.kind].split(" ")
     entity["state_class"] = "total_increasing" if fits and field.kind in _METERS else "measurement"
-    entity |= {"unit_of_measurement": field.unit} if field.unit else {}
+    entity |= {"unit_of_measurement": unit} if unit else {}
     return entity | ({"device_class": field.kind} if fits else {})

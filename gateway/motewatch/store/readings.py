@@ -57,7 +57,12 @@ def verify(database: sqlite3.Connection) -> None:
     """Raises `sqlite3.Error` if the file is damaged."""
     schema.check_structure(database)
     if version_of(database):
-        schema.read_table(database, "motes")
+        _records(database)
+
+
+def _records(database: sqlite3.Connection) -> dict[str, Record]:
+    """A damaged one may double a few readings, which is better than to give up the file."""
+    return schema.read_table(database, "motes", skip_damaged=True)
 
 
 class ReadingStore:
@@ -83,10 +88,10 @@ class ReadingStore:
     def load(self) -> dict[str, Record]:
         """Each mote's record, for `Core(saved_readings=...)`; none if they cannot be read."""
         with suppress(StoreError), self._database("read") as database:
-            return schema.read_table(database, "motes")
+            return _records(database)
         # A disk that is full or read-only still tells which readings are stored.
         with suppress(*_FAILURES), closing(files.snapshot(self.path or Path())) as copy:
-            return schema.read_table(copy, "motes") if version_of(copy) else {}
+            return _records(copy) if version_of(copy) else {}
         return {}
 
     def write(self, batch: Batch) -> None:

@@ -61,12 +61,13 @@ def read_records(database: sqlite3.Connection) -> Saved:
     return saved | {table: read_table(database, table) for table in _tables_of(version_of(database))}
 
 
-def read_table(database: sqlite3.Connection, table: str) -> dict[str, Record]:
+def read_table(database: sqlite3.Connection, table: str, *, skip_damaged: bool = False) -> dict[str, Record]:
     records = {}
     for key, text, crc in database.execute(f"SELECT key, record, crc FROM {table}"):
-        if crc != _checksum(key, text):
+        if crc == _checksum(key, text):
+            records[key] = json.loads(text)
+        elif not skip_damaged:
             raise sqlite3.DataError(f"a record in the table {table} is damaged")
-        records[key] = json.loads(text)
     return records
 
 

@@ -67,12 +67,14 @@ def test_a_file_that_is_damaged_or_deleted_is_told_of_and_begun_anew(path, harm)
         assert (len(losses), list(store.readings("a"))) == (1, ONE.readings["a"])
 
 
-def test_a_damaged_chunk_costs_only_its_own_readings(path):
+def test_a_damaged_chunk_or_record_costs_only_itself(path):
     with closing(ReadingStore(path)) as store:
         for _ in range(2):
-            store.write(Batch({"a": ONE.readings["a"] * 500}))
+            store.write(Batch({"a": ONE.readings["a"] * 500}, {"a": {}, "b": {}}))
         with closing(sqlite3.connect(path)) as database, database:
             database.execute("UPDATE chunks SET content = x'00' WHERE id = 1")
+            database.execute("UPDATE motes SET crc = 0 WHERE key = 'a'")
+        assert store.load() == {"b": {}}
         assert len(list(store.readings("a"))) == 500
 
 
