@@ -9,6 +9,11 @@ from .alerts import FLOOD, FORGERY, LOSS, REPLAY, RSSI, SILENCE, Alerts
 from .frames import FLOODED, FORGED, REPLAYED
 from .neighbor import BYTE_MASK, FEW_PROBES, FLOOD_FRAMES, MANY_PROBES
 
+TYPE_CHECKING = const(0)
+if TYPE_CHECKING:
+    from typing import Any
+
+_WAY_NAMES = ("in", "out")
 _KINDS = (FORGERY, REPLAY, FLOOD, SILENCE, LOSS, RSSI)
 
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
@@ -59,20 +64,24 @@ _NO_COUNT = const(-1)
 
 
 def new_figures() -> array:
-    return array("f", [_NO_COUNT if at == _EXPECTED else 0 for at in range(_FIGURES)])
+    # Of both directions of a link.
+    return array("f", [_NO_COUNT if at == _EXPECTED else 0 for at in range(_FIGURES)] * 2)
 
 
 class Direction:
     # Made for one judgement and dropped. What lasts is in the figures.
-    def __init__(self, figures: array, mac: bytes, name: str, alerts: Alerts, period_ms: int) -> None:
-        self._figures, self._mac, self._name = figures, mac, name
+    def __init__(self, figures: array, mac: bytes, way: int, alerts: Alerts, period_ms: int) -> None:
+        self._figures: Any = memoryview(figures)[way * _FIGURES :]
+        self._mac, self._way = mac, way
         self._alerts, self._period_ms = alerts, period_ms
 
     def _set(self, kind: str, wrong: bool, expected: float, observed: float) -> None:
         open_bits, bit = int(self._figures[_OPEN]), 1 << _KINDS.index(kind)
         if wrong != bool(open_bits & bit):
             self._figures[_OPEN] = open_bits ^ bit
-            self._alerts.add(kind, wrong, hexlify(self._mac).decode(), self._name, expected, observed)
+            self._alerts.add(
+                kind, wrong, hexlify(self._mac).decode(), _WAY_NAMES[self._way], expected, observed
+            )
 
     def judge_attack(self, flags: int, frames: int) -> None:
         if flags & (FORGED | REPLAYED | FLOODED) or self._figures[_OPEN]:

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 _MAC_BYTES = const(6)
 _IN = const(0)
 _OUT = const(1)
-_DIRECTION_NAMES = ("in", "out")
 
 
 def _macs_of(ids: list) -> list:
@@ -32,11 +31,10 @@ def _macs_of(ids: list) -> list:
 class Watcher:
     def __init__(self, neighbors: "Neighbors", alerts: "Alerts", period_ms: int) -> None:
         self._neighbors, self._alerts, self._period_ms = neighbors, alerts, period_ms
-        self._figures: dict[bytes, tuple] = {}  # By peer: inbound, outbound.
+        self._figures: dict = {}  # By peer.
 
     def assign(self, ids: list) -> None:
-        macs = _macs_of(ids)
-        figures = self._figures = {mac: self._figures[mac] for mac in macs if mac in self._figures}
+        macs, figures = _macs_of(ids), self._figures
         for mac, neighbor in self._watched():
             if mac not in macs:
                 neighbor.set_watch()
@@ -44,13 +42,15 @@ class Watcher:
             admitted = self._neighbors.admit(mac)
             if admitted and not admitted.is_watched():
                 admitted.set_watch(0)
-                figures[mac] = (new_figures(), new_figures())
+                figures[mac] = new_figures()
+        # By the table's own copy of each address, which saves another.
+        self._figures = {mac: figures[mac] for mac, _ in self._watched()}
 
     def _watched(self) -> list:
         return [(mac, neighbor) for mac, neighbor in self._neighbors.table.items() if neighbor.is_watched()]
 
     def _direction(self, mac: bytes, way: int) -> Direction:
-        return Direction(self._figures[mac][way], mac, _DIRECTION_NAMES[way], self._alerts, self._period_ms)
+        return Direction(self._figures[mac], mac, way, self._alerts, self._period_ms)
 
     def on_echo(self, mac: bytes, neighbor: "Neighbor") -> None:
         echo, steady = neighbor.echo, self._neighbors.steady

@@ -113,7 +113,7 @@ def test_random_programs_do_the_same_things_in_the_same_order():
         ("def both(x):\n return [x + n for n in (1, 2)]\ndef run():\n n = 10\n return both(n)", 0),
         ("def odd(x):\n return {len for len in x}, len(x)\ndef run():\n return odd([1])", 1),
         ("def add(x, to=[]):\n to.append(x)\n return to\ndef run():\n return [add(n)[:] for n in (1, 2)]", 1),
-        ("def run():\n return ['a long message', 'long message', '/a/long/path', f'{1} long message']", 0),
+        ("def run():\n return ['a long message', 'long message', b'/a', b'a', f'{1} long message']", 0),
         ("def step():\n return log(0)\ndef run():\n return [step][0]()", 1),
         ("n = 1\ndef up(x):\n global n\n n += 1\n return x\ndef run():\n return up(n), n", 1),
         ("class A:\n def poll(self):\n  return 1\ndef run():\n return A().poll(), other.poll()", 1),
@@ -189,7 +189,8 @@ def test_only_code_that_nothing_can_call_after_the_start_is_freed():
     runner = scope["Runner"]()
     scope["free_startup_code"]()
     assert runner.tick() == (4, (5,), (), 1)
-    members = [*scope.values(), *(v for c in ("Base", "Early", "Runner") for v in vars(scope[c]).values())]
+    classes = [value for value in scope.values() if isinstance(value, type)]
+    members = [*scope.values(), *(member for cls in classes for member in vars(cls).values())]
     # Of nine: two constructors, `prepare` and `helper` are gone.
     assert sum(getattr(member, "__globals__", None) is scope for member in members) == 5
 

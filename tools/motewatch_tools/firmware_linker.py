@@ -29,14 +29,17 @@ INTERFACE = ("Board", "load", "mote", "release", "run", "tick")
 """The functions, members and whole classes that code outside the package uses. They stay as they are."""
 
 STARTUP = ("Runner", "_wait_for_next_try")
-"""What is never called once the mote runs. With all that only it calls, it is then freed."""
+"""What is never called once the mote runs, and is then freed with all that only it calls.
+
+These names stay.
+"""
 WITHOUT_RUNNER = ("selftest",)
 """The units that start a mote by themselves, and free nothing."""
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _LINES_PER_MODULE = 10_000
 _FRAME = re.compile(r'File "/?mote/(\w+)\.py", line (\d+), in \S+')
-_MADE_UP_NAME = re.compile(r"_[actv]?\d+|_texts")
+_MADE_UP_NAME = re.compile(r"_[ctv]?\d+|_texts|_bytes")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from motewatch.network_key import NetworkKey
 from motewatch.relay import envelopes
 from motewatch.relay.channel import Channel
 from motewatch.relay.tickets import ticket_for
+from motewatch.relay.timekeeper import SURVEY_ROUNDS, is_question
 from motewatch.topics import Topics
 from motewatch.updates.package import APP_PLACES, FIRMWARE_PLACES
 from motewatch_tools.firmware_linker import build, firmware_sources
@@ -108,7 +109,7 @@ class Gateway:
     def __init__(self):
         self.published = Counter()
         self.last_report = {}
-        self.saved_bytes = self.key_step = 0
+        self.saved_bytes = self.key_step = self._now_ms = 0
         self._unread, self._epoch, self._replies = b"", 0, b""
         key_of = {OWN_MAC.hex(): KEY}.get
         self._receipts = Receipts("motewatch", key_of, self._publish)
@@ -155,7 +156,7 @@ class Gateway:
             return None
         if b"\4MQTT" in data[:10]:
             self._unread, self._epoch = b"", 0
-        self._unread += data
+        self._unread, self._now_ms = self._unread + data, now_ms
         reply = b""
         while packet := self._take_packet():
             reply += self._on_packet(now_ms // HOUR_MS, *packet)
@@ -186,6 +187,8 @@ class Gateway:
             alert = json.loads(payload)
             self.published[f"{alert['kind']} {alert['direction']} {alert['state']}"] += 1
             self._replies += publish("ack", {"v": 1, "boot": alert["boot"], "seq": alert["seq"]})
+        elif name == "relay" and is_question(payload):
+            self._publish(TOPIC + "down", b"\xff" + (self._now_ms % (SURVEY_ROUNDS * BEACON_MS)).to_bytes(4))
         elif name == "relay":
             self._receipts.take(TOPIC + name, payload)
             if taken := self._channel.take(OWN_MAC.hex(), payload, 0):

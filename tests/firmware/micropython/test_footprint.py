@@ -17,8 +17,9 @@ def test_the_fullest_role_lives_a_day_in_160_kb_with_flat_memory(tmp_path):
     print(heap_bytes, published)
     assert len(heap_bytes) == gateway.last_report["epoch"] == 24
     assert len(gateway.last_report["neighbors"]) == 32
-    # The broker is away for two of the 24 hours.
-    assert published["report"] >= 21 * 120 and published["data"] >= 21 * 60
+    # The broker is away for two of the 24 hours. The readings of that time come from flash.
+    assert published["report"] >= 21 * 120 and published["data"] >= 24 * 60 - 1
+    assert published["digests"] >= 24 and gateway.key_step == 24 and gateway.saved_bytes > 150_000
     assert published["status"] == 1 + 8, "a connection was dropped, perhaps for want of memory"
     for kind in ("silence in", "silence out", "forged in"):
         assert published[f"{kind} open"] >= 24 and published[f"{kind} clear"] >= 24

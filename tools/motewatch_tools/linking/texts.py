@@ -1,32 +1,43 @@
-"""Joins a unit's messages and paths in one string: each of its own would take about 50 bytes more."""
+"""Joins a unit's messages and other long strings in one, and likewise its bytes.
+
+Each of its own would take about 50 bytes more, which is worth cutting it out at each use.
+"""
 
 import ast
+from typing import Any
 
-_TABLE = "_texts"
+_TABLES = {str: "_texts", bytes: "_bytes"}
 _LONGEST_NAME = 10
 """Shorter strings are stored as cheaply as names."""
 
 
 class _Cutter(ast.NodeTransformer):
     def __init__(self) -> None:
-        self.table = ""
+        self.tables: dict[type, Any] = {kind: kind() for kind in _TABLES}
 
     def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
         return node
 
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
-        text = node.value
-        # Others, such as formats and keys, may be used too often to be cut out each time.
-        if not (isinstance(text, str) and len(text) > _LONGEST_NAME and (" " in text or text[0] == "/")):
-            return node
-        self.table += text * (text not in self.table)
-        start = self.table.index(text)
-        bounds = ast.Slice(ast.Constant(start), ast.Constant(start + len(text)))
-        return ast.Subscript(ast.Name(_TABLE, ast.Load()), bounds, ast.Load())
+        match node.value:
+            case str(text) if len(text) > _LONGEST_NAME or " " in text:
+                return self._cut(text)
+            case bytes(data) if data:
+                return self._cut(data)
+        return node
+
+    def _cut(self, value: str | bytes) -> ast.AST:
+        kind = type(value)
+        if value not in self.tables[kind]:
+            self.tables[kind] += value
+        start = self.tables[kind].index(value)
+        bounds = ast.Slice(ast.Constant(start), ast.Constant(start + len(value)))
+        return ast.Subscript(ast.Name(_TABLES[kind], ast.Load()), bounds, ast.Load())
 
 
 def join_texts(tree: ast.Module) -> None:
     cutter = _Cutter()
     cutter.visit(tree)
-    if cutter.table:
-        tree.body.insert(0, ast.Assign([ast.Name(_TABLE, ast.Store())], ast.Constant(cutter.table)))
+    for kind, table in cutter.tables.items():
+        if table:
+            tree.body.insert(0, ast.Assign([ast.Name(_TABLES[kind], ast.Store())], ast.Constant(table)))
