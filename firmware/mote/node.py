@@ -74,7 +74,9 @@ class Mote:
         self.search = Search(radio, clock, schedule, settings["channel"])
         self.envelopes = envelopes = Envelopes(settings["key"], radio.mac, self.boot)
         self.orders = Orders(envelopes, alerts, self.boot, board.log, self._assign)
-        self.relay = relay = Relay(radio, clock, schedule, neighbors, router, self.orders.on_envelope)
+        self.relay = relay = Relay(
+            radio, clock, schedule, neighbors, router, self.orders.on_envelope, has_wifi
+        )
         self.watcher: Watcher | None = None
         self.sensor: Sensor | None = None
         self.connection = connection = self._connect(poller) if has_wifi else None

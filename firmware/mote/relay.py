@@ -6,6 +6,7 @@ import struct
 from micropython import const
 
 from .frames import ACK, DOWN, DOWN_BUNDLE, SHORT_ADDRESS_BYTES, SLOTTED, UP, UP_BUNDLE, Frame, short_address
+from .lane import HOP_ID_BYTES, MAX_PARCEL_BYTES, Lane, unbundle
 from .router import MAX_HOPS
 from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
@@ -20,9 +21,8 @@ if TYPE_CHECKING:
     from .schedule import Continuous
 
 _MAX_QUEUED = const(16)  # Beyond these, parcels wait where they are.
+_MAX_QUEUED_WITHOUT_WIFI = const(32)  # Going up. It has the heap, and its children then need not wait.
 _ROOM_FOR_OWN = const(16)
-_MAX_PARCEL_BYTES = const(229)  # What a bundle leaves.
-_HOP_ID_BYTES = const(2)
 _HOP_ID_MASK = const(0xFFFF)
 _BOOT_MASK = const(0xFFF)
 # Each end looks at its radio only every 10 ms.
@@ -35,6 +35,7 @@ _BUSY_MS = const(80)
 _TRIES = const(5)
 _MEETING_TRIES = const(3)  # The radio repeats each by itself, so more would mostly meet the same blackout.
 _MEETING_SPREAD_MS = const(20)
+_BURST_FRAMES = const(3)  # Going up, without waiting for their acknowledgements. Down, order matters.
 _TURNS = const(32)
 _TURN_MS = const(25)
 _INVITED_WAITS = const(6)  # The parent may have other children to serve first.
@@ -51,28 +52,9 @@ _LOOP_PAUSE_MS = const(500)  # Or parcels would race round it until the routes m
 _BACKLOG_PARCELS = const(12)
 _BUSY_LINK_PARCELS = const(16)
 _IDLE = const(0)
-# A queue holds each parcel as the body of its frame, which takes the least heap. On the way down there follow
-# the next hop's address, and the period in which it came.
+# Each entry on its way down has a note: the next hop's address, and the period in which it came.
 _NOTE_BYTES = const(7)
 _PERIOD_MASK = const(255)
-
-
-def _unbundle(bundle: bytes) -> list:
-    # A byte that says whether more will follow, and each parcel after its length.
-    parcels, at = [], 1
-    while at + 1 < len(bundle) and bundle[at]:
-        parcels.append(bundle[at + 1 : at + 1 + bundle[at]])
-        at += 1 + bundle[at]
-    return parcels
-
-
-class Lane:
-    # One direction: a queue with one frame in flight.
-    def __init__(self) -> None:
-        self.queue: list = []
-        self.sent: list = []
-        self.target = b""
-        self.tries = self.due_ms = 0
 
 
 class Relay:
@@ -84,10 +66,12 @@ class Relay:
         neighbors: "Neighbors",
         router: "Router",
         deliver: "Callable",
+        has_wifi: bool,
     ) -> None:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._neighbors, self._router, self._deliver = neighbors, router, deliver
-        self.up, self.down = Lane(), Lane()
+        self.up, self.down = Lane(0), Lane(_NOTE_BYTES)
+        self._up_limit = _MAX_QUEUED if has_wifi else _MAX_QUEUED_WITHOUT_WIFI
         self.dropped = self._hop_id = self._period = self._resume_at_ms = self._unanswered_rounds = 0
         self._passed_on = 0  # Parcels on their way up, in this period.
         self.was_answered: bool | None = None  # In this period; None if it has sent no parcel.
@@ -96,9 +80,8 @@ class Relay:
         self._unreachable: set = set()
         self.invited: list = []  # Those for whom parcels waited when this period began.
         self._answer_ms = self._sent_at_ms = 0  # How long an acknowledgement may take; the last frame.
-        self._more_until_ms = self._spread_ms = (
-            0  # While a child has more to hand over; our turn in a meeting.
-        )
+        self._more_until_ms: dict = {}  # By child that has more to hand over: how long we wait for that.
+        self._spread_ms = 0  # Our turn in a meeting.
         self.has_children = False
         self.may_wait = False  # What is queued need not go up in this period.
 
@@ -107,7 +90,7 @@ class Relay:
         lane.queue.append(struct.pack(">H", self._hop_id) + parcel)
 
     def originate(self, envelopes: list) -> bool:
-        if len(self.up.queue) + len(envelopes) > _MAX_QUEUED + _ROOM_FOR_OWN:
+        if len(self.up.queue) + len(envelopes) > self._up_limit + _ROOM_FOR_OWN:
             return False
         for envelope in envelopes:
             self._enqueue(self.up, b"\0" + envelope)
@@ -116,7 +99,7 @@ class Relay:
     def hand_over(self, take: "Callable") -> None:
         # At an uplink: passes on parcels for as long as `take` accepts them.
         queue = self.up.queue
-        while queue and take(queue[0][_HOP_ID_BYTES:]):
+        while queue and take(queue[0][HOP_ID_BYTES:]):
             queue.pop(0)
             self._passed_on += 1
 
@@ -132,7 +115,7 @@ class Relay:
         else:
             path.append(own_address)
         parcel = bytes((min(len(path), MAX_HOPS),)) + b"".join(path) + parcel[path_end:]
-        if len(path) > MAX_HOPS or len(parcel) > _MAX_PARCEL_BYTES:
+        if len(path) > MAX_HOPS or len(parcel) > MAX_PARCEL_BYTES:
             self.dropped += 1
         else:
             self._enqueue(self.up, parcel)
@@ -143,14 +126,14 @@ class Relay:
             self._deliver(parcel[1:])
             return
         for mac in self._neighbors.table:
-            if parcel.startswith(short_address(mac), 1) and len(rest) < _MAX_PARCEL_BYTES:
+            if parcel.startswith(short_address(mac), 1) and len(rest) < MAX_PARCEL_BYTES:
                 self._enqueue(self.down, bytes((hops - 1,)) + rest + mac + bytes((self._period,)))
                 return
         self.dropped += 1
 
     def _take(self, is_up: bool, parcels: list) -> bool:
         # All or none, so a queue can pass its limit by one frame.
-        is_full = len((self.up if is_up else self.down).queue) >= _MAX_QUEUED
+        is_full = len(self.up.queue) >= self._up_limit if is_up else len(self.down.queue) >= _MAX_QUEUED
         if is_full and (is_up or any([parcel[0] for parcel in parcels])):
             return False
         for parcel in parcels:
@@ -169,50 +152,43 @@ class Relay:
         self._schedule.book(mac, at_ms, at_ms + _INVITED_WAITS * self._wait_ms())
 
     def receive(self, frame: Frame) -> None:
-        if len(frame.body) <= _HOP_ID_BYTES:
+        hop_id, rest, mac = frame.body[:HOP_ID_BYTES], frame.body[HOP_ID_BYTES:], frame.mac
+        if not rest or frame.kind > DOWN_BUNDLE:
             return
-        hop_id, rest = int.from_bytes(frame.body[:_HOP_ID_BYTES], "big"), frame.body[_HOP_ID_BYTES:]
         if frame.kind == ACK:
-            self._on_ack(frame.mac, hop_id, rest[0] > 0)
-        elif frame.kind <= DOWN_BUNDLE:
-            # Our last answer may have been lost: answer again, but take the parcels once.
-            mark, is_bundle = hop_id | (frame.boot & _BOOT_MASK) << 8 * _HOP_ID_BYTES, frame.kind > ACK
-            is_up = frame.kind in (UP, UP_BUNDLE)
-            is_taken = self._last_taken.get(frame.mac) == mark or self._take(
-                is_up, _unbundle(rest) if is_bundle else [rest]
+            self._on_ack(mac, hop_id, rest[0] > 0)
+            return
+        # Our last answer may have been lost: answer again, but take the parcels once.
+        mark = int.from_bytes(hop_id, "big") | (frame.boot & _BOOT_MASK) << 8 * HOP_ID_BYTES
+        is_up, is_bundle = frame.kind in (UP, UP_BUNDLE), frame.kind > ACK
+        is_taken = self._last_taken.get(mac) == mark or self._take(
+            is_up, unbundle(rest) if is_bundle else [rest]
+        )
+        if is_taken:
+            self._last_taken[mac] = mark
+        self._radio.send(ACK, hop_id + bytes((is_taken,)), mac)
+        self._schedule.hold_for(_SENDING_MS if is_bundle else _LINGER_MS)
+        if is_bundle:
+            # One that we refuse comes again, which is of use only while our own parent answers.
+            has_more = rest[0] > 0 if is_taken else self.up.tries < _MEETING_TRIES
+            until_ms = (
+                min(self._clock.now_ms + _MEETING_TRIES * self._wait_ms(), self._closes_at_ms()) * has_more
             )
-            if is_taken:
-                self._last_taken[frame.mac] = mark
-            self._radio.send(ACK, struct.pack(">HB", hop_id, is_taken), frame.mac)
-            self._schedule.hold_for(_SENDING_MS if is_bundle else _LINGER_MS)
-            if is_bundle:
-                # One that we refuse comes again, which is of use only while our own parent answers.
-                has_more = rest[0] if is_taken else self.up.tries < _MEETING_TRIES
-                until_ms = (
-                    min(self._clock.now_ms + _MEETING_TRIES * self._wait_ms(), self._closes_at_ms())
-                    * has_more
-                )
-                self._schedule.book(frame.mac, 0, until_ms)
-                self._more_until_ms = until_ms if is_up else self._more_until_ms
+            self._schedule.book(mac, 0, until_ms)
+            self._more_until_ms[mac] = until_ms * is_up
 
-    def _on_ack(self, mac: bytes, hop_id: int, is_taken: bool) -> None:
+    def _on_ack(self, mac: bytes, hop_id: bytes, is_taken: bool) -> None:
+        now_ms, is_meeting = self._clock.now_ms, self._meets(mac)
         for lane in (self.up, self.down):
-            if (
-                lane.sent
-                and int.from_bytes(lane.sent[-1][:_HOP_ID_BYTES], "big") == hop_id
-                and (lane.target == mac or (lane is self.up and self._meets(mac)))
-            ):
-                if is_taken:
-                    lane.queue = [entry for entry in lane.queue if entry not in lane.sent]
-                    self._passed_on += len(lane.sent) * (lane is self.up)
-                # After a repeat, it is not known which of the tries is answered.
-                took_ms = self._clock.now_ms - self._sent_at_ms + _RETRY_SPREAD_MS * lane.tries
-                self._answer_ms = max(took_ms, self._answer_ms - 1)
-                lane.sent, lane.tries = [], 0
-                lane.due_ms = 0 if is_taken else self._clock.now_ms + _BUSY_MS
+            # After a repeat, it is not known which of the tries is answered.
+            took_ms = now_ms - self._sent_at_ms + _RETRY_SPREAD_MS * lane.tries
+            if (lane.target == mac or is_meeting) and (count := lane.settle(hop_id, is_taken)):
+                self._passed_on += count * (is_taken and lane is self.up)
+                self._answer_ms, self._sent_at_ms = max(took_ms, self._answer_ms - 1), now_ms
+                lane.due_ms = now_ms + (self._wait_ms() * bool(lane.flights) if is_taken else _BUSY_MS)
                 self.was_answered = True
                 self._router.forgive(mac)
-                if not self._meets(mac):
+                if not is_meeting:
                     self._schedule.hold_for(_LINGER_MS if lane.queue else _RETRY_MS)
 
     def is_congested(self) -> bool:
@@ -234,8 +210,9 @@ class Relay:
             self._last_taken = {}  # At worst a parcel then goes on twice, and its receiver drops one.
         self._unreachable = {mac for mac in table if self._schedule.in_rounds or mac in self._unreachable}
         if self._schedule.in_rounds:
-            for lane in (self.up, self.down):
-                lane.sent, lane.tries = [], 0
+            self.up.give_up()
+            self.down.give_up()
+            self._more_until_ms = {}
             self._spread_ms = self._clock.jitter_ms(_MEETING_SPREAD_MS)
 
     def invite(self) -> list:
@@ -259,7 +236,7 @@ class Relay:
         for lane, poll in ((self.down, self._poll_down), (self.up, self._poll_up)):
             at_ms = poll() if lane.queue and is_open else _IDLE
             if schedule.is_slotted:
-                schedule.book(lane, 0 if lane.sent and at_ms else at_ms, at_ms + _SENDING_MS)
+                schedule.book(lane, 0 if lane.flights and at_ms else at_ms, at_ms + _SENDING_MS)
             due_ms = min(due_ms, at_ms or due_ms)
         return due_ms
 
@@ -280,7 +257,7 @@ class Relay:
             opens_ms = self.handover_at_ms()
             if self.may_wait:
                 return _IDLE
-        elif lane.sent:
+        elif lane.flights:
             schedule.hold(WINDOW_MS)
         opens_ms = max(opens_ms, self._resume_at_ms, lane.due_ms)
         if now_ms < opens_ms:
@@ -295,7 +272,7 @@ class Relay:
             return _IDLE
         # The fallback's meeting is as short as the parent's, so it gets its try early.
         is_fallback = is_meeting and lane.tries % 2 and router.fallback and self._meets(router.fallback)
-        self.transmit(lane, lane.queue, router.fallback if is_fallback else router.parent)
+        self._send(lane, lane.queue[:], router.fallback if is_fallback else router.parent)
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
         lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS
         return lane.due_ms
@@ -305,7 +282,7 @@ class Relay:
         if self._clock.now_ms < lane.due_ms:
             return lane.due_ms
         if lane.tries >= (_MEETING_TRIES if self._meets(lane.target) else _TRIES):
-            lane.sent, lane.tries = [], 0
+            lane.give_up()
             self._unreachable.add(lane.target)
         for entry in lane.queue if schedule.phase_ms() >= 0 else ():
             mac = entry[-_NOTE_BYTES:-1]
@@ -316,7 +293,7 @@ class Relay:
                 opens_ms = schedule.meeting_at_ms(schedule.hops) + _MEETING_SPREAD_MS
             if mac in self._neighbors.table and mac not in self._unreachable:
                 if self._clock.now_ms >= opens_ms:
-                    self.transmit(lane, [e for e in lane.queue if e[-_NOTE_BYTES:-1] == mac], mac)
+                    self._send(lane, [e for e in lane.queue if e[-_NOTE_BYTES:-1] == mac], mac)
                     return lane.due_ms
                 due_ms = opens_ms
         return due_ms
@@ -326,29 +303,28 @@ class Relay:
             return max(_RETRY_MS, min(self._answer_ms, _LINGER_MS))
         return _RETRY_MS + _WAIT_MS_PER_NEIGHBOR * max(0, len(self._neighbors.table) - _FEW_NEIGHBORS)
 
-    def transmit(self, lane: Lane, entries: list, mac: bytes) -> None:
-        # Sends the first of these, and in a bundle as many more as fit.
-        is_up, is_bundle = lane is self.up, self._meets(mac)
-        end = None if is_up else -_NOTE_BYTES
-        kind, body, count = UP if is_up else DOWN, entries[0][:end], 1
-        if is_bundle:
-            body, count = b"", 0
-            for entry in entries:
-                parcel = entry[_HOP_ID_BYTES:end]
-                if len(body) + len(parcel) > _MAX_PARCEL_BYTES:
-                    break
-                body, count = body + bytes((len(parcel),)) + parcel, count + 1
-            has_more = count < len(entries) or (is_up and self._clock.now_ms < self._more_until_ms)
-            kind = UP_BUNDLE if is_up else DOWN_BUNDLE
-            body = entries[count - 1][:_HOP_ID_BYTES] + bytes((has_more,)) + body
-        lane.sent, lane.target = entries[:count], mac
+    def _send(self, lane: Lane, entries: list, mac: bytes) -> None:
+        is_up, is_meeting = lane is self.up, self._meets(mac)
+        lane.flights, lane.target = [], mac
         lane.tries += 1
         if is_up and not self.was_answered:
             self.was_answered = False
-        self._radio.send(kind, body, mac)
-        wait_ms = self._wait_ms(is_bundle)
-        wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + (wait_ms - _RETRY_MS) * (not is_bundle))
+        if is_meeting:
+            expects_more = is_up and any(
+                [at_ms > self._clock.now_ms for at_ms in self._more_until_ms.values()]
+            )
+            while entries and len(lane.flights) < (_BURST_FRAMES if is_up else 1):
+                self.transmit(
+                    UP_BUNDLE if is_up else DOWN_BUNDLE, lane.take_bundle(entries, expects_more), mac
+                )
+        else:
+            self.transmit(UP if is_up else DOWN, lane.take_plain(entries), mac)
+        wait_ms = self._wait_ms(is_meeting)
+        wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + (wait_ms - _RETRY_MS) * (not is_meeting))
         self._sent_at_ms = self._clock.update()
         lane.due_ms = self._sent_at_ms + wait_ms
-        if lane.tries < _TRIES and not is_bundle:
+        if lane.tries < _TRIES and not is_meeting:
             self._schedule.hold_for(wait_ms + _RETRY_SPREAD_MS)
+
+    def transmit(self, kind: int, body: bytes, mac: bytes) -> None:
+        self._radio.send(kind, body, mac)

@@ -1,6 +1,7 @@
 """A parent and a fallback for each relayed mote, along the backbone."""
 
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from statistics import median
 
@@ -9,6 +10,9 @@ import networkx as nx
 _KEEP_WITHIN_HOPS = 1.5
 """A parent in place is kept unless another is this much better: a change costs an assignment."""
 _SUSPECT_HOPS = 20.0
+_HOPS_PER_CARRIED = 0.5
+"""What a relay of typical weight counts extra for each mote that it carries already."""
+_MAX_PASSES = 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def required_uplinks(
 
 
 class Routing:
-    """Shortest paths to the uplinks, where poor links, weak batteries and suspect relays count extra."""
+    """Shortest paths to the uplinks. Poor links, weak batteries, load and suspect relays count extra."""
 
     def __init__(
         self, graph: nx.Graph, monitors: Collection[str], uplinks: Collection[str], suspects: Collection[str]
@@ -41,8 +45,9 @@ class Routing:
         roots = sorted(mote for mote in graph if mote in uplinks)
         weights = dict(graph.nodes(data="weight", default=1))
         typical_weight = median(weights.values()) or 1 if weights else 1
+        self._frailty = {mote: min(8.0, (weight / typical_weight) ** 2) for mote, weight in weights.items()}
         self._relay_cost = {
-            mote: min(4.0, 0.5 * (weights[mote] / typical_weight) ** 2) + _SUSPECT_HOPS * (mote in suspects)
+            mote: self._frailty[mote] / 2 + _SUSPECT_HOPS * (mote in suspects)
             for mote in graph
             if mote in monitors or mote in uplinks
         }
@@ -62,21 +67,45 @@ class Routing:
             if relay in self._distance and (cost := self._hop_cost(relay, mote, link)) is not None
         }
 
+    def _spread_load(self, parents: dict[str, str], nearer: Mapping[str, Mapping[str, float]]) -> None:
+        """Move subtrees to other parents while that gains enough: shortest paths crowd onto a few relays."""
+        carried = Counter(relay for mote in parents for relay in _way_up(mote, parents))
+        for _ in range(_MAX_PASSES):
+            before = dict(parents)
+            for mote in sorted(parents, key=lambda mote: (-self._distance[mote], mote)):
+                size = carried[mote]
+                carried.subtract(dict.fromkeys(_way_up(parents[mote], parents), size))
+                costs = {
+                    relay: cost
+                    + _HOPS_PER_CARRIED
+                    * sum(self._frailty[m] * (carried[m] - 1) for m in _way_up(relay, parents))
+                    for relay, cost in nearer[mote].items()
+                }
+                parents[mote] = _choose(costs, parents[mote])
+                carried.update(dict.fromkeys(_way_up(parents[mote], parents), size))
+            if parents == before:
+                return
+
     def routes(self, relayed: Collection[str], previous: Mapping[str, Route]) -> dict[str, Route]:
         offers = {mote: self._offers(mote) for mote in relayed if self._distance.get(mote)}
-        parents = {}
-        for mote, costs in offers.items():
-            # Each parent is strictly nearer to an uplink than its child, so parents form no loop.
-            nearer = {
+        # Each parent is strictly nearer to an uplink than its child, so parents form no loop.
+        nearer = {
+            mote: {
                 relay: cost for relay, cost in costs.items() if self._distance[relay] < self._distance[mote]
             }
-            parents[mote] = _choose(nearer, previous[mote].parent if mote in previous else None)
+            for mote, costs in offers.items()
+        }
+        parents = {}
+        for mote, costs in nearer.items():
+            kept = previous[mote].parent if mote in previous else None
+            parents[mote] = kept if kept is not None and kept in costs else _choose(costs, None)
+        self._spread_load(parents, nearer)
         routes = {}
         for mote, costs in offers.items():
             others = {
                 relay: cost
                 for relay, cost in costs.items()
-                if relay != parents[mote] and not _descends_from(relay, mote, parents)
+                if relay != parents[mote] and mote not in _way_up(relay, parents)
             }
             fallback = (
                 _choose(others, previous[mote].fallback if mote in previous else None) if others else None
@@ -89,7 +118,8 @@ def _choose(costs: Mapping[str, float], in_place: str | None) -> str:
     return min(costs, key=lambda relay: (costs[relay] - _KEEP_WITHIN_HOPS * (relay == in_place), relay))
 
 
-def _descends_from(mote: str, ancestor: str, parents: Mapping[str, str]) -> bool:
-    while mote in parents and mote != ancestor:
+def _way_up(mote: str, parents: Mapping[str, str]) -> Iterator[str]:
+    """A mote and the relays above it, without the uplink."""
+    while mote in parents:
+        yield mote
         mote = parents[mote]
-    return mote == ancestor
