@@ -26,7 +26,7 @@ from motewatch_tools.flashing.payload import compile_module
 from motewatch_tools.harness.receipts import Receipts
 from tests.support import program
 
-HOUR_MS, BEACON_MS = 3_600_000, 10_000
+HOUR_MS, BEACON_MS = 3_600_000, 15_000
 CHUNK_BYTES = envelopes.down_chunk_bytes(0) - contacts.CHUNK_HEAD_BYTES
 NEIGHBORS, LINKS = 32, 15
 OFFLINE_COST = 2000
@@ -144,7 +144,9 @@ class Gateway:
     def _begin_hour(self, hour):
         changing = [5 + (hour + at) % (NEIGHBORS - 5) for at in range(LINKS - 5)]
         links = [mac_of(index).hex() for index in [*range(5), *changing]]
-        self._replies += publish("assignment", {"v": 1, "epoch": hour + 1, "role": "monitor", "links": links})
+        self._replies += publish(
+            "assignment", {"v": 1, "epoch": hour + 1, "role": "monitor", "links": links, "slot": 3}
+        )
         order = {"n": 1, "about": 1, "settings": list(SETTINGS), "files": [FIRMWARE_PLACES, APP_PLACES]}
         self._send(contacts.ORDER, json.dumps(order).encode())
         network = NetworkKey(KEY, bytes(32), step=hour + 1)
