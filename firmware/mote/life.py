@@ -5,7 +5,7 @@ from binascii import hexlify
 from micropython import const
 
 from .alerts import REJOINED
-from .frames import CROWDED, HELLO, NEW_HERE, ON_TIME, ROAMING, Frame, short_address
+from .frames import CROWDED, HELLO, NEW_HERE, ON_TIME, ROAMING, ROUSING, Frame, short_address
 from .schedule import WINDOW_MS
 from .search import LAST_CHANNEL
 
@@ -116,7 +116,7 @@ class Life:
     def has_children(self) -> bool:
         return any([n.is_child and n.quiet < _CHILD_QUIET_PERIODS for n in self._neighbors.table.values()])
 
-    def begin_period(self, sleeps: bool) -> None:
+    def begin_period(self) -> None:
         wifi = self._wifi
         if self.review() not in (SEARCHING, JOINING):
             if not (wifi and wifi.joined) and not self._radio.is_home():
@@ -124,7 +124,7 @@ class Life:
                 self._radio.go_home()
             if self.will_search():
                 self._neighbors.forget_routes()
-                self._search.begin(self._periods_lost, sleeps, self._router.has_route())
+                self._search.begin(self._periods_lost, self._router.has_route())
         if self._guiding_periods:
             self._schedule.stay_for(self._schedule.period_ms)
         if self._schedule.in_rounds and not self._can_measure():
@@ -168,12 +168,14 @@ class Life:
 
     def on_hello(self, frame: Frame, neighbor: "Neighbor") -> None:
         # One that names nobody comes from a mote that searches.
-        if not frame.body:
+        is_searching = frame.body in (b"", ROUSING)
+        if is_searching:
             neighbor.forget_route()
-        if self._router.has_route() and frame.body in (b"", short_address(self._radio.mac)):
-            self._beacons.answer_promptly()
+        if self._router.has_route() and (is_searching or frame.body == short_address(self._radio.mac)):
+            if frame.body != ROUSING:
+                self._beacons.answer_promptly()
             self._schedule.hold_for(_ANSWER_MS)
-            if not frame.body:
+            if is_searching:
                 self._schedule.hold(WINDOW_MS + _CALLER_WINDOW_MS)
 
     def on_wifi(self) -> None:

@@ -151,8 +151,7 @@ class Mote:
         due_ms = schedule.start_ms + schedule.end_ms if self._in_period else self._begins_at_ms()
         naps = self._naps if self._in_period and schedule.is_slotted else None
         if not self.radio.on:
-            waiting = self.search if self.search.running else naps
-            return min(due_ms, waiting.poll() if waiting else due_ms) - clock.now_ms
+            return min(due_ms, naps.poll() if naps else due_ms) - clock.now_ms
         if self.sensor and (self.search.running or not self.sleeps):
             due_ms = min(due_ms, self.sensor.poll(now_ms, self._slowdown()))
             clock.update()
@@ -243,7 +242,7 @@ class Mote:
                 self.report_seq,
             )
         self.beacons.begin_period(self.life.is_learning(), relay.invite())
-        self.life.begin_period(self.sleeps)
+        self.life.begin_period()
 
     def _end_period(self) -> None:
         schedule, router = self.schedule, self.router

@@ -1,9 +1,10 @@
 # A mote with no route calls on the channels until a neighbour with a route answers.
 # Always-on motes answer at any time, so a sweep of a second finds them. Sleeping ones answer only in their
 # window, so finding them takes a search of a whole round. Those are few, which bounds their cost.
+# That window may be as short as 80 ms. So before each call the mote rouses all channels, without listening.
 from micropython import const
 
-from .frames import HELLO
+from .frames import HELLO, ROUSING
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -16,13 +17,14 @@ LAST_CHANNEL = const(13)
 _LAST_COMMON_CHANNEL = const(11)  # The rest are not allowed everywhere, so only on a site that uses them.
 _HOME_EVERY = const(4)  # The last known channel is the likeliest.
 _DWELL_MS = const(80)
+_ROUSED_DWELL_MS = const(45)  # With the rousing, no longer than a window.
 _DWELL_SPREAD_MS = const(10)
-_REST_MS = const(330)  # Between calls at home: with the call, less than a leaf's window.
+_ON_AIR_MS = const(2)  # Until a frame has left, and the radio may go elsewhere.
 _QUICK_SEARCHES = (0, 2, 4)  # In periods since the first.
 _SEARCH_EVERY = const(8)
-# After so many periods, most searches stay at home and rest between calls.
+# After so many periods, searches are as rare as still brings it back within 15.
 _EAGER_PERIODS = const(128)
-_WIDE_SEARCH_EVERY = const(64)
+_LATE_SEARCH_EVERY = const(12)
 
 
 class Search:
@@ -30,22 +32,23 @@ class Search:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._site_channel = site_channel
         self._channels: list = []
+        self._roused: list = []
         self._calls = self._until_ms = self._due_ms = 0
-        self._rests = False
         self.running = False
         self.is_thorough = False  # The last one would have heard any neighbour.
 
-    def begin(self, periods_lost: int, sleeps: bool, is_root: bool) -> None:
+    def begin(self, periods_lost: int, is_root: bool) -> None:
         # A root has motes to serve, so it leaves them only now and then.
         schedule = self._schedule
-        is_due = not periods_lost % _SEARCH_EVERY or (periods_lost in _QUICK_SEARCHES and not is_root)
+        if periods_lost < _EAGER_PERIODS:
+            is_due = not periods_lost % _SEARCH_EVERY or (periods_lost in _QUICK_SEARCHES and not is_root)
+        else:
+            is_due = not (periods_lost - _EAGER_PERIODS) % _LATE_SEARCH_EVERY
         if self.running or (is_root and not is_due):
             return
         is_long = is_due and schedule.in_rounds
-        self._rests = (
-            is_long and sleeps and periods_lost >= _EAGER_PERIODS and periods_lost % _WIDE_SEARCH_EVERY > 0
-        )
-        self._channels = [self._radio.channel] if self._rests else self._sweep()
+        self._channels = self._sweep()
+        self._roused = sorted(set(self._channels)) if is_long else []
         duration_ms = schedule.period_ms if is_long else len(self._channels) * _DWELL_MS
         self._until_ms = self._clock.update() + duration_ms
         self.running, self.is_thorough, self._due_ms, self._calls = (
@@ -66,23 +69,25 @@ class Search:
 
     def poll(self) -> int:
         # Returns when to call again.
-        radio, now_ms = self._radio, self._clock.now_ms
+        now_ms = self._clock.now_ms
         if now_ms >= self._until_ms:
             self.stop()
             return now_ms
-        if now_ms < self._due_ms:
-            return self._due_ms
-        if self._rests and radio.on and self._calls:
-            radio.stop()
-            self._due_ms = now_ms + _REST_MS
-        else:
-            if not radio.on:
-                radio.start()
-            radio.visit(self._channels[self._calls % len(self._channels)])
-            radio.send(HELLO, b"")
-            self._calls += 1
-            self._due_ms = self._clock.update() + _DWELL_MS - self._clock.jitter_ms(_DWELL_SPREAD_MS)
+        if now_ms >= self._due_ms:
+            self._call()
         return self._due_ms
+
+    def _call(self) -> None:
+        radio, clock = self._radio, self._clock
+        for channel in self._roused:
+            radio.visit(channel)
+            radio.send(HELLO, ROUSING)
+            clock.wait_until(clock.update() + _ON_AIR_MS)
+        radio.visit(self._channels[self._calls % len(self._channels)])
+        radio.send(HELLO, b"")
+        self._calls += 1
+        dwell_ms = _ROUSED_DWELL_MS if self._roused else _DWELL_MS
+        self._due_ms = clock.update() + dwell_ms - clock.jitter_ms(_DWELL_SPREAD_MS)
 
     def stop(self) -> None:
         self.running = False

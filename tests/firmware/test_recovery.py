@@ -54,6 +54,22 @@ def test_everyone_follows_a_channel_change_in_time_and_nobody_is_alarmed(power, 
     assert (opened(site), [mote.resets for mote in site]) == ([], [[]] * 6)
 
 
+@pytest.mark.parametrize("channel", [6, 11])
+def test_a_mote_that_is_switched_on_finds_a_napping_neighbour_within_a_round_on_any_channel(channel):
+    site = VirtualSite(
+        dict.fromkeys(pairwise("uab"), 1.0), uplinks=["u"], power="battery", round_s=20, channel=6
+    )
+    site["b"].power_off()
+    site.access_point.restart(channel)
+    for _ in range(3):
+        site.run(20.3 * site.period_s)
+        assert site["a"].logic.schedule.is_slotted
+        site["b"].power_on()
+        site.run(1.2 * site.period_s)
+        assert site["b"].logic.router.parent == site["a"].mac
+        site["b"].power_off()
+
+
 def test_motes_keep_off_channels_that_their_site_does_not_allow_and_the_alert_names_the_remedy():
     site, channels = formed(channel=6), set()
     for name in "abcdx":
@@ -144,8 +160,11 @@ def test_a_sleeper_that_was_cut_off_for_hours_is_back_in_time_for_a_fraction_of_
     site = formed(dict.fromkeys(pairwise("uab"), 0.97), power="battery")
     site.jam("a", "b")
     site.jam("b", "a")
-    site.run(200 * site.period_s)
-    assert current_ma(site, "b", 64) < 8
+    # As after three hours, whose searches take long to simulate.
+    site["b"].logic._boots.note_radio(0, 3)
+    site["b"].reset()
+    site.run(1.5 * site.period_s)
+    assert current_ma(site, "b", 24) < 14
     site.restore("a", "b")
     site.restore("b", "a")
     await_everyone(site)

@@ -93,3 +93,14 @@ def test_frames_are_lost_while_the_radio_is_off_or_starting_and_when_it_stops_to
     bench.wlan("a").active(False)
     bench.run(1)
     assert drain(b) == []
+
+
+@pytest.mark.parametrize(("wait_ms", "heard"), [(0, []), (2, [b"hello"])])
+def test_a_frame_goes_out_on_the_channel_that_its_sender_is_on_by_then(wait_ms, heard):
+    bench = Bench({("a", "b"): 1.0})
+    a, b = bench.start("a"), bench.start("b")
+    a.send(BROADCAST, b"hello", False)
+    bench.boards["a"].time.sleep_ms(wait_ms)
+    bench.wlan("a").config(channel=9)
+    bench.run(0.1)
+    assert drain(b) == heard

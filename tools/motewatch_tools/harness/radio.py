@@ -23,6 +23,7 @@ _ACK_S = 314e-6
 _IDLE_GAP_S = 50e-6
 _SLOT_S = 20e-6
 _BACKOFF_SLOTS = 32
+_CHANNELS_REMEMBERED = 16
 
 
 def airtime_s(length: int) -> float:
@@ -58,6 +59,7 @@ class Station:
         self.reach = {self}  # itself and whoever has ever heard it: where its frames can collide
         self.channel = 0  # 0: off, or away on a scan
         self.tuned_at_s = inf
+        self._left: deque[tuple[float, int]] = deque(maxlen=_CHANNELS_REMEMBERED)  # when, and which channel
         self.modem_sleep = False
         self.queue: deque[Frame] = deque()
         self.on_frame: Callable[[bytes, bytes, int], None] = _ignore  # source, payload, RSSI
@@ -68,8 +70,18 @@ class Station:
     def tune(self, channel: int, now_s: float) -> None:
         """Move to a channel, or to none with 0. Frames being received are lost."""
         if channel != self.channel:
+            self._left.append((now_s, self.channel))
             self.channel = channel
             self.tuned_at_s = now_s if channel else inf
+
+    def channel_at(self, time_s: float) -> int:
+        """A pass of the firmware runs ahead of the world, so `channel` may be one that is yet to come."""
+        channel = self.channel
+        for left_s, earlier in reversed(self._left):
+            if left_s <= time_s:
+                break
+            channel = earlier
+        return channel
 
     def switch_off(self, now_s: float) -> None:
         """Stop the radio; frames that still wait to be sent are lost."""
@@ -117,16 +129,17 @@ class Radio:
         if not sender.queue or sender.queue[0] is not frame:
             return
         now_s = self._scheduler.now_s
+        channel = sender.channel_at(now_s)
         for other, rival in self._on_air.items():
-            if sender in rival.links and other.channel == sender.channel and other.start_s < now_s - _SLOT_S:
+            if sender in rival.links and other.channel == channel and other.start_s < now_s - _SLOT_S:
                 self._contend(sender, frame, other.end_s + (other.to != BROADCAST) * _ACK_S)
                 return
         frame.overlaps = []
         for other, rival in self._on_air.items():
-            if self._collide and other.channel == sender.channel and not sender.reach.isdisjoint(rival.reach):
+            if self._collide and other.channel == channel and not sender.reach.isdisjoint(rival.reach):
                 frame.overlaps.append(rival)
                 other.overlaps.append(sender)
-        frame.channel = sender.channel
+        frame.channel = channel
         frame.start_s = now_s
         frame.end_s = now_s + airtime_s(len(frame.payload))
         self._on_air[frame] = sender
