@@ -1,4 +1,4 @@
-"""Joins a unit's messages and other long strings in one, and likewise its bytes.
+"""Joins a unit's messages, formats and long words in one, and likewise its bytes.
 
 Each of its own would take about 50 bytes more, which is worth cutting it out at each use.
 """
@@ -8,7 +8,7 @@ from typing import Any
 
 _TABLES = {str: "_texts", bytes: "_bytes"}
 _LONGEST_NAME = 10
-"""Shorter strings are stored as cheaply as names."""
+"""Shorter strings are stored as names are. That suits words, which are often keys of a dict."""
 
 
 class _Cutter(ast.NodeTransformer):
@@ -20,7 +20,7 @@ class _Cutter(ast.NodeTransformer):
 
     def visit_Constant(self, node: ast.Constant) -> ast.AST:
         match node.value:
-            case str(text) if len(text) > _LONGEST_NAME or " " in text:
+            case str(text) if len(text) > (_LONGEST_NAME if text.isidentifier() else 1):
                 return self._cut(text)
             case bytes(data) if data:
                 return self._cut(data)
