@@ -35,7 +35,8 @@ def revoke(
     print(f"Revoked {mote_id}")
     if opened.settings.broker.url and not opened.settings.broker.mosquitto_dir:
         say("The gateway now ignores it. Remove its login from your broker too.")
-    say("A flashed board still holds the network key and any Wi-Fi password: see docs/reference/security.md.")
+    say("A flashed board still holds the network key, which `motewatch rotate-key` replaces, and any")
+    say("Wi-Fi password: see docs/reference/security.md.")
 
 
 def _find_id(registry: "Registry", text: str) -> str:

@@ -22,6 +22,8 @@ URGENCY = {
     "broker_down": AT_ONCE,
     "storage": AT_ONCE,
     "second_gateway": AT_ONCE,
+    "key_rotation": AT_ONCE,
+    "key_file": AT_ONCE,
     "delivery_failing": AT_ONCE,
     # Links come and go. One that is important, or leaves a mote on its last path, is told at once even so.
     "link_failing": DIGEST,
