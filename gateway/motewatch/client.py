@@ -13,6 +13,8 @@ from motewatch.settings.address import Address
 from motewatch.site import Site
 
 TIMEOUT_S = 30
+CHANGE_TIMEOUT_S = 180
+"""For its first update a gateway links the firmware, which takes long on a small machine."""
 
 
 class GatewayClient:
@@ -75,4 +77,5 @@ class GatewayClient:
             # The password goes to the gateway alone: not to a proxy, nor along a redirect.
             credentials = f"Bearer {self._password}".encode().decode("latin-1")
             request.add_unredirected_header("Authorization", credentials)
-        return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=TIMEOUT_S)
+        timeout_s = TIMEOUT_S if method == "GET" else CHANGE_TIMEOUT_S
+        return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=timeout_s)

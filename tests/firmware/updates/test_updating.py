@@ -84,6 +84,17 @@ def test_the_gateway_carries_on_after_being_killed_at_each_step():
     assert site.of("u").state == "updated" and "release 1" not in site._saved["updates"]
 
 
+def test_a_trial_that_the_gateway_sleeps_through_is_tried_again():
+    site = Site(PAIR)
+    site.start(app=APP)
+    site.reach("b", "trial")
+    site.kill_gateway()
+    site.run(2000)
+    assert "/app.py" not in site["b"].files
+    site.start_gateway()
+    assert site.finish() == {"u": "updated", "b": "updated"}
+
+
 def test_a_new_wifi_password_reaches_the_other_uplinks_through_the_first():
     site = Site(uplinks=["u", "b"])
     air = []

@@ -11,6 +11,7 @@ from motewatch.updates.release import BROKER, WIFI, Difference, Holdings, rhythm
 
 NEEDS_FLASH = "its firmware takes no updates, so it needs one last `motewatch flash`"
 SWITCH_NOTICE_S = 20
+FIRST_MAX_MISSES = 3
 
 
 def may_be_ours(mote: Mote | None) -> bool:
@@ -62,7 +63,8 @@ class Jobs:
             if mote and self.is_reachable(mote):
                 self._trials.advance(mote, errand, job)
             self._trials.check_overdue(mote_id, errand)
-            is_decisive = job.first == mote_id or (errand.is_switch and not job.switch_passed)
+            is_first = job.first == mote_id and _is_unproven(errand, job)
+            is_decisive = is_first or (errand.is_switch and not job.switch_passed)
             if errand.state == "failed" and is_decisive:
                 self._ledger.stop(errand.job, f"the update failed on {self._roster.title_of(mote_id)}")
         elif self._channel.encrypts(mote_id) is False:
@@ -142,9 +144,10 @@ class Jobs:
             errand, mote = errands[mote_id], self._roster.motes.get(mote_id)
             if errand.is_under_trial or mote is None:
                 return errand.is_under_trial and mote_id == job.first
-            is_asked = errand.difference is None and not self._contacts.of(mote).misses
+            misses = self._contacts.of(mote).misses
+            is_asked = errand.difference is None and not misses
             is_new = errand.difference is not None and errand.state != "ready" and _is_unproven(errand, job)
-            return mote.state in ("online", "waiting") and (is_asked or is_new)
+            return mote.state in ("online", "waiting") and misses < FIRST_MAX_MISSES and (is_asked or is_new)
 
         if job.first in errands and is_fit(job.first):
             return

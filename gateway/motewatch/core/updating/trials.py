@@ -17,7 +17,8 @@ LEAST_TRIAL_S = 45
 PROOF_SHARE = 1 / 3
 """Of the trial, before which the gateway does not end it: code may crash later."""
 MAX_TRIES = 3
-"""For a trial that a loss of power ends."""
+"""For a trial that fails through a loss of power, or while the gateway is away."""
+AWAY_S = 10
 APP_FAILED = "its app raised"
 
 _CAUSES = {
@@ -49,6 +50,16 @@ class Trials:
     ) -> None:
         self._context, self._roster, self._graph, self._liveness = context, roster, graph, liveness
         self._ledger, self._contacts = ledger, contacts
+        self._listening_from_s = self._ticked_s = context.now_s
+
+    def tick(self) -> None:
+        """Called each second while the gateway can hear motes. Notices when it could not."""
+        if self._context.now_s - self._ticked_s > AWAY_S:
+            self._listening_from_s = self._context.now_s
+        self._ticked_s = self._context.now_s
+
+    def _listening_from_at(self) -> float:
+        return self._listening_from_s + self._context.wall_offset_s
 
     def begin(self, mote: Mote, errand: Errand, delay_s: float = 0, *, is_switch: bool = False) -> None:
         """Have a mote install the package that it holds."""
@@ -88,7 +99,8 @@ class Trials:
 
     def check_overdue(self, mote_id: str, errand: Errand) -> None:
         """Give up a mote that should long have kept the update or gone back."""
-        if errand.is_under_trial and self._context.wall_s > errand.restart_at + 2 * errand.trial_s:
+        from_at = max(errand.restart_at, self._listening_from_at())
+        if errand.is_under_trial and self._context.wall_s > from_at + 2 * errand.trial_s:
             self._ledger.set_state(mote_id, "failed", "it has not come back")
 
     def check_late_failure(self, mote_id: str, standing: Standing, about: About) -> None:
@@ -164,7 +176,8 @@ class Trials:
     def _on_failure(self, mote_id: str, errand: Errand, job: Job, about: About) -> None:
         # One that fell out of a site's change has found the others again, and follows them by itself.
         has_dropped_out = errand.is_switch and (about.cause != "late" or job.switch_passed)
-        if (about.cause == "power" or has_dropped_out) and errand.tries < MAX_TRIES:
+        was_alone = about.cause == "late" and not errand.objection and self._listening_from_at() > errand.at
+        if (about.cause == "power" or has_dropped_out or was_alone) and errand.tries < MAX_TRIES:
             self._ledger.set_state(mote_id, "waiting")
         else:
             self._ledger.set_state(mote_id, "failed", _why(errand, about))

@@ -88,6 +88,7 @@ class Updates:
 
     def tick(self) -> None:
         self._contacts.tick()
+        self.trials.tick()
         for mote_id in sorted(self._restarting):
             self._advance_restart(self._roster.motes[mote_id])
         self.jobs.tick()

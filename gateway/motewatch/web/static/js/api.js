@@ -1,6 +1,7 @@
 // Requests to the gateway. Paths are relative, so the page also works under a proxy's sub-path.
 
 const TIMEOUT_MS = 20_000;
+const UPDATE_TIMEOUT_MS = 180_000; // the gateway first links the firmware
 
 /** The answer's JSON, or an Error that carries the gateway's own words. */
 export async function request(method, path, body) {
@@ -8,7 +9,7 @@ export async function request(method, path, body) {
     method,
     headers: body === undefined ? {} : { "Content-Type": "application/json" },
     body: JSON.stringify(body),
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    signal: AbortSignal.timeout(path === "update" ? UPDATE_TIMEOUT_MS : TIMEOUT_MS),
   }).catch(() => {
     throw new Error("the gateway does not answer");
   });

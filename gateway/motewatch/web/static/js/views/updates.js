@@ -5,6 +5,7 @@ import { UNKNOWN, ago, percent } from "../format.js";
 import { icon } from "../icons.js";
 import { chip, facts, section } from "../parts.js";
 import { change, nameOf, state } from "../store.js";
+import { toast } from "../toast.js";
 
 const UPDATE_STATES = {
   waiting: { text: "Update waits", icon: "unknown", tone: "soft" },
@@ -45,7 +46,9 @@ export const firmwareCell = ({ firmware }) => (firmware ? h("code", { class: "so
 
 function startUpdate(motes, whom) {
   const question = `Bring ${whom} to the site's current settings, its app and the installed firmware?`;
-  if (confirm(question)) change("POST", "update", { motes });
+  if (!confirm(question)) return;
+  toast("Preparing the update…");
+  change("POST", "update", { motes });
 }
 
 export function siteUpdateButton() {
