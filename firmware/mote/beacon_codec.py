@@ -15,6 +15,7 @@ _ECHO_FIELDS = ">BBBbBBB"  # After the neighbour's short address.
 _ECHO_BYTES = const(10)
 _TAIL = ">BBBBB"  # Then the round.
 _TAIL_BYTES = const(8)
+_PACE_BITS = const(3)  # The turn has the rest of that byte.
 _ROUND_BYTES = const(3)
 _FLAGS_AT = const(3)
 _CHANNEL_AT = const(4)
@@ -32,7 +33,7 @@ class Head:
         self.position_ms = 0  # In the schedule.
         self.root_age = self.gateway_age = NO_PULSE
         self.pace_level = self.pace_periods = 0
-        self.slot = 0
+        self.slot = self.turn = 0
         self.round_ms = 0  # 0 on an always-on site. Only `peek` reads it.
 
     def pack(self, echoes: bytes) -> bytes:
@@ -49,7 +50,12 @@ class Head:
             self.position_ms,
         )
         tail = struct.pack(
-            _TAIL, self.root_age, self.gateway_age, self.pace_level, self.pace_periods, self.slot
+            _TAIL,
+            self.root_age,
+            self.gateway_age,
+            self.turn << _PACE_BITS | self.pace_level,
+            self.pace_periods,
+            self.slot,
         )
         return head + echoes + tail + self.round_ms.to_bytes(_ROUND_BYTES, "big")
 
@@ -71,7 +77,8 @@ class Head:
             tail = struct.unpack(_TAIL, body[-_TAIL_BYTES:-_ROUND_BYTES])
         else:  # Its route is taken on trust.
             tail = (NO_PULSE * (self.cost == NO_ROUTE), NO_PULSE * (self.cost >= OFFLINE_COST), 0, 0, 0)
-        self.root_age, self.gateway_age, self.pace_level, self.pace_periods, self.slot = tail
+        self.root_age, self.gateway_age, both, self.pace_periods, self.slot = tail
+        self.turn, self.pace_level = divmod(both, 1 << _PACE_BITS)
         return True
 
 

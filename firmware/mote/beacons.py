@@ -19,7 +19,7 @@ from .frames import (
     WATCHING,
     short_address,
 )
-from .neighbor import BYTE_MASK, FEW_PROBES, MANY_PROBES, SLOT_SHIFT
+from .neighbor import BYTE_MASK, FEW_PROBES, MANY_PROBES, SLOT_SHIFT, TURN_SHIFT
 from .schedule import LONGEST_WINDOW_MS, PROBE_TIMES_MS, SLOT_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
@@ -216,7 +216,11 @@ class Beacons:
         # Those who nap would take extra beacons off the grid for lost ones.
         own.sent_before, own.index = own.index * (not (self._is_off_grid and schedule.is_slotted)), 0
         self._regular_is_due = self._is_off_grid = False
+        parent = self._neighbors.table.get(self._router.parent or b"")
         schedule.hops = self._router.hops
+        own.turn = schedule.turn = (
+            schedule.turn_below(parent.hops, parent.turn(), schedule.slot) if parent else 0
+        )
         self._send(may_ask=True)
         schedule.hold_for(_LINGER_MS)
         if self._wants_probe():
@@ -276,7 +280,10 @@ class Beacons:
         if not head.unpack(body):
             return None
         neighbor.note_beacon(
-            head.flags | head.slot << SLOT_SHIFT, head.cost, head.hops, head.parent == self._address
+            head.flags | head.slot << SLOT_SHIFT | head.turn << TURN_SHIFT,
+            head.cost,
+            head.hops,
+            head.parent == self._address,
         )
         neighbor.excuse(self.roaming_periods if head.flags & ROAMING else 0)
         on_grid = self._is_on_grid(neighbor)

@@ -141,7 +141,7 @@ class Naps:
         return self._resume_ms
 
     def book_meeting(self) -> None:
-        at_ms = self._schedule.meeting_at_ms(self._schedule.hops)
+        at_ms = self._schedule.meeting_at_ms(self._schedule.hops, self._schedule.turn)
         self._schedule.book(_MEETING, at_ms, at_ms + MEETING_STEP_MS)
 
     def has_listened(self) -> bool:

@@ -27,6 +27,7 @@ MAX_SAMPLES = const(128)
 HEARD_NOW = const(-1)  # In place of a count of quiet periods.
 BYTE_MASK = const(255)
 SLOT_SHIFT = const(8)
+TURN_SHIFT = const(16)
 
 _MEASURED_SAMPLES = const(5)
 _YOUNG_SAMPLES = const(24)
@@ -60,7 +61,7 @@ class Neighbor:
         self.samples = self.rssi = 0
         self.pdr = 0.0
         self.quiet = 0  # Whole periods without a frame, or HEARD_NOW.
-        self.flags = self.hops = 0  # The flags of its beacon, and above them its slot.
+        self.flags = self.hops = 0  # The flags of its beacon, and above them a byte each for slot and turn.
         self.cost = NO_ROUTE
         self.echo: array | None = None  # What it last said about us.
         self._last_beacon = _NO_BEACON  # Its period and index, a byte each.
@@ -102,7 +103,10 @@ class Neighbor:
             self.is_child = is_child
 
     def slot(self) -> int:
-        return self.flags >> SLOT_SHIFT
+        return self.flags >> SLOT_SHIFT & BYTE_MASK
+
+    def turn(self) -> int:
+        return self.flags >> TURN_SHIFT
 
     def note_signal(self, rssi: int) -> None:
         self.rssi = rssi

@@ -103,7 +103,7 @@ class Mote:
         self._keys = Keys(board, settings, radio, clock, envelopes, self.outbox.send, schedule.period_ms)
         self.orders.handlers[KEY_ORDER] = self._keys.on_order
         self._site_round_ms: int | None = None  # Once it is known not to be ours; 0 for always-on.
-        self._in_period = False
+        self._in_period = self._has_children = False
         self._post_at_ms = self._handed_seq = 0
         self._frame_ms = 0  # How long handling a frame may take.
         self._naps = self._plan_naps() if self.sleeps else None
@@ -198,8 +198,8 @@ class Mote:
         if self._naps and schedule.is_slotted and self._in_period:
             is_late = (self._naps.has_listened() and is_drained) or is_late
             # The backbone is there for motes that have to change their parent, too.
-            is_backbone = self.relay.up.queue and self.router.hops > 1 and not self.assignment.is_leaf()
-            if is_backbone or self.relay.has_children:
+            is_backbone = self.relay.up.queue and not self.assignment.is_leaf()
+            if is_backbone or self._has_children:
                 self._naps.book_meeting()
         if (is_late or not schedule.in_rounds) and self.router.take_news():
             self.beacons.answer_promptly()
@@ -230,11 +230,11 @@ class Mote:
     def _begin_period(self) -> None:
         self._in_period = True
         self._frame_ms = self._frame_ms * 7 // 8
-        self.relay.has_children = self.life.has_children()
+        self._has_children = self.life.has_children()
         schedule, relay = self.schedule, self.relay
         schedule.begin(self._is_settled())
         if self._naps:
-            is_relay = not self.assignment.is_leaf() or relay.has_children
+            is_relay = not self.assignment.is_leaf() or self._has_children
             self._naps.begin_period()
             # A leaf's reading can wait a round, for its report.
             relay.may_wait, self._handed_seq = (
@@ -341,11 +341,11 @@ class Mote:
         if self.watcher:
             self.watcher.on_echo(frame.mac, neighbor)
         self.router.on_beacon(frame.mac, neighbor, head, at_ms)
-        self.relay.has_children = self.relay.has_children or neighbor.is_child
+        self._has_children = self._has_children or neighbor.is_child
         if self._naps:
             self._naps.on_beacon(frame.mac, head)
         if neighbor.echoes(INVITED) and not head.index:
-            self.relay.note_invitation(frame.mac, head.hops)
+            self.relay.note_invitation(frame.mac)
         if frame.mac == self.router.parent:
             self.life.on_parent(frame.mac, head, at_ms)
         elif (

@@ -35,9 +35,8 @@ _BUSY_MS = const(80)
 _TRIES = const(5)
 _MEETING_TRIES = const(3)  # The radio repeats each by itself, so more would mostly meet the same blackout.
 _MEETING_SPREAD_MS = const(20)
+_BLACKOUT_MS = const(800)
 _BURST_FRAMES = const(3)  # Going up, without waiting for their acknowledgements. Down, order matters.
-_TURNS = const(32)
-_TURN_MS = const(25)
 _INVITED_WAITS = const(6)  # The parent may have other children to serve first.
 _SENDING_MS = const(8)  # For a last frame to leave.
 _MAX_SLOWDOWN = const(10)
@@ -82,7 +81,7 @@ class Relay:
         self._answer_ms = self._sent_at_ms = 0  # How long an acknowledgement may take; the last frame.
         self._more_until_ms: dict = {}  # By child that has more to hand over: how long we wait for that.
         self._spread_ms = 0  # Our turn in a meeting.
-        self.has_children = False
+        self._stand_in = b""  # For the parent, in this period.
         self.may_wait = False  # What is queued need not go up in this period.
 
     def _enqueue(self, lane: Lane, parcel: bytes) -> None:
@@ -147,8 +146,8 @@ class Relay:
     def note_heard(self, mac: bytes) -> None:
         self._unreachable.discard(mac)
 
-    def note_invitation(self, mac: bytes, hops: int) -> None:
-        at_ms = self._schedule.meeting_at_ms(hops)
+    def note_invitation(self, mac: bytes) -> None:
+        at_ms = self._meeting_of(mac)
         self._schedule.book(mac, at_ms, at_ms + _INVITED_WAITS * self._wait_ms())
 
     def receive(self, frame: Frame) -> None:
@@ -212,7 +211,7 @@ class Relay:
         if self._schedule.in_rounds:
             self.up.give_up()
             self.down.give_up()
-            self._more_until_ms = {}
+            self._more_until_ms, self._stand_in = {}, b""
             self._spread_ms = self._clock.jitter_ms(_MEETING_SPREAD_MS)
 
     def invite(self) -> list:
@@ -240,42 +239,56 @@ class Relay:
             due_ms = min(due_ms, at_ms or due_ms)
         return due_ms
 
+    def _meeting_of(self, mac: bytes) -> int:
+        neighbor = self._neighbors.table[mac]
+        return self._schedule.meeting_at_ms(neighbor.hops, neighbor.turn(), self._schedule.slot)
+
     def handover_at_ms(self) -> int:
-        schedule, hops = self._schedule, max(0, self._router.hops - 1)
-        at_ms = schedule.meeting_at_ms(hops) + self._spread_ms
-        if hops or self.has_children:
-            return at_ms
-        # An uplink is always there, so its many children take turns rather than wait for each other.
-        return at_ms - (1 + schedule.slot % _TURNS) * _TURN_MS
+        parent, schedule = self._router.parent, self._schedule
+        if parent and self._meets(parent):
+            return self._meeting_of(parent) + self._spread_ms
+        return schedule.start_ms + schedule.relay_ms
 
     def _poll_up(self) -> int:
-        lane, router, schedule, now_ms = self.up, self._router, self._schedule, self._clock.now_ms
+        lane, router, schedule = self.up, self._router, self._schedule
         if not (router.parent and router.reaches_gateway()):
             return _IDLE
-        opens_ms, is_meeting = schedule.start_ms + schedule.relay_ms, self._meets(router.parent)
-        if is_meeting:
-            opens_ms = self.handover_at_ms()
-            if self.may_wait:
-                return _IDLE
-        elif lane.flights:
+        is_meeting = self._meets(router.parent)
+        if lane.flights and not is_meeting:
             schedule.hold(WINDOW_MS)
-        opens_ms = max(opens_ms, self._resume_at_ms, lane.due_ms)
-        if now_ms < opens_ms:
-            return opens_ms
-        if is_meeting and lane.tries >= _MEETING_TRIES:
+        opens_ms = max(self.handover_at_ms(), self._resume_at_ms, lane.due_ms)
+        if is_meeting and self.may_wait:
             return _IDLE
+        if self._clock.now_ms < opens_ms:
+            return opens_ms
+        if is_meeting:
+            return self._meet(router.parent)
         if lane.tries and not lane.tries % _TRIES:
             if schedule.in_rounds and schedule.phase_ms() > WINDOW_MS + _LINGER_MS:
                 return _IDLE  # The parent is asleep by now.
             router.blame_parent(_SILENT_PARENT_PENALTY)
         if not router.parent:
             return _IDLE
-        # The fallback's meeting is as short as the parent's, so it gets its try early.
-        is_fallback = is_meeting and lane.tries % 2 and router.fallback and self._meets(router.fallback)
-        self._send(lane, lane.queue[:], router.fallback if is_fallback else router.parent)
+        self._send(lane, lane.queue[:], router.parent)
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
         lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS
         return lane.due_ms
+
+    def _meet(self, parent: bytes) -> int:
+        # A parent that does not answer gives way to a fallback whose meeting is still to come.
+        lane, now_ms = self.up, self._clock.now_ms
+        if lane.tries < _MEETING_TRIES:
+            self._send(lane, lane.queue[:], self._stand_in or parent)
+            return lane.due_ms
+        lane.flights = []
+        for mac in () if self._stand_in else self._router.fallbacks + [parent]:
+            if self._meets(mac):
+                # An uplink is there at any time, but not through a blackout.
+                at_ms = self._meeting_of(mac) if self._neighbors.table[mac].hops else now_ms + _BLACKOUT_MS
+                if now_ms < at_ms < self._closes_at_ms():
+                    self._stand_in, lane.tries, lane.due_ms = mac, 0, at_ms + self._spread_ms
+                    return lane.due_ms
+        return _IDLE
 
     def _poll_down(self) -> int:
         lane, schedule, due_ms = self.down, self._schedule, _IDLE
@@ -290,7 +303,10 @@ class Relay:
             if self._meets(mac):
                 if mac not in self.invited:
                     continue
-                opens_ms = schedule.meeting_at_ms(schedule.hops) + _MEETING_SPREAD_MS
+                opens_ms = schedule.meeting_at_ms(
+                    schedule.hops, schedule.turn, self._neighbors.table[mac].slot()
+                )
+                opens_ms += _MEETING_SPREAD_MS
             if mac in self._neighbors.table and mac not in self._unreachable:
                 if self._clock.now_ms >= opens_ms:
                     self._send(lane, [e for e in lane.queue if e[-_NOTE_BYTES:-1] == mac], mac)
@@ -319,7 +335,7 @@ class Relay:
                 )
         else:
             self.transmit(UP if is_up else DOWN, lane.take_plain(entries), mac)
-        wait_ms = self._wait_ms(is_meeting)
+        wait_ms = self._wait_ms(is_meeting) + _RETRY_SPREAD_MS * (len(lane.flights) - 1)
         wait_ms += self._clock.jitter_ms(_RETRY_SPREAD_MS + (wait_ms - _RETRY_MS) * (not is_meeting))
         self._sent_at_ms = self._clock.update()
         lane.due_ms = self._sent_at_ms + wait_ms

@@ -12,7 +12,10 @@ _UNSLOTTED_END_MS = const(460)
 _EDGE_MS = const(30)  # Beacons keep clear of the end of their part, since no two clocks quite agree.
 _PROBE_GAP_MS = const(450)
 _SURVEY_ROUNDS = const(30)
-_LAST_MEETING_MS = const(2400)  # An uplink's. Each hop further out meets a step earlier.
+_FIRST_TURN_MS = const(1850)  # At an uplink. Each hop further out meets a step earlier.
+_TURN_MS = const(70)
+_TURNS = const(19)
+_TURN_STRIDE = const(7)  # Neighbouring slots get turns far apart.
 _MAX_MEETING_STEPS = const(14)
 _MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so long.
 
@@ -98,8 +101,13 @@ class Rounds(Continuous):
     def opens_at_ms(self) -> int:
         return self.start_ms - int(self.guard_ms * self.missed**0.5) - self._doubt_ms
 
-    def meeting_at_ms(self, hops: int) -> int:
-        return self.start_ms + _LAST_MEETING_MS - min(hops, _MAX_MEETING_STEPS) * MEETING_STEP_MS
+    def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
+        # An uplink is always there, so its branches take turns rather than wait for each other.
+        return turn if hops else child_slot * _TURN_STRIDE % _TURNS
+
+    def meeting_at_ms(self, hops: int, turn: int, child_slot: int = 0) -> int:
+        turn_ms = _FIRST_TURN_MS + self.turn_below(hops, turn, child_slot) * _TURN_MS
+        return self.start_ms + turn_ms - min(hops, _MAX_MEETING_STEPS) * MEETING_STEP_MS
 
     def is_set(self) -> bool:
         return self._syncs > 0

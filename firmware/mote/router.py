@@ -28,6 +28,7 @@ _CHANGE_COST = const(3)
 _DETOUR_COST = const(36)
 _QUIET_COST = const(15)
 _NOTABLE_COST = const(16)
+_MAX_OFFERS = const(4)
 _MAX_PENALTY = const(1000)
 _MAX_QUIET_PERIODS = const(3)
 
@@ -35,7 +36,7 @@ _MAX_QUIET_PERIODS = const(3)
 class Router:
     def __init__(self, neighbors: "Neighbors", period_ms: int, may_relay: bool) -> None:
         self.parent: bytes | None = None
-        self.fallback: bytes | None = None  # The next best that is as near to an uplink.
+        self.fallbacks: list = []  # The next best that are nearer to an uplink than we are.
         self.cost = NO_ROUTE
         self.hops = 0
         self.may_relay = may_relay  # May our messages go through a parent?
@@ -119,16 +120,14 @@ class Router:
             if self._is_usable(neighbor):
                 cost = neighbor.cost + self._hop_cost(neighbor)
                 rank = self._rank(mac, neighbor, cost)
-                offers.append((rank, mac, neighbor.hops))
+                offers.append((rank, mac, neighbor.cost))
                 if rank < best_rank and cost < NO_ROUTE:
                     best_rank, best_cost, parent, hops = rank, cost, mac, neighbor.hops + 1
         if abs(best_cost - self.cost) > _NOTABLE_COST + min(best_cost, self.cost) // 4:
             self._is_news = True
         self.cost, self.parent, self.hops = best_cost, parent, hops
-        others = [
-            o for o in offers if o[1] != parent and o[2] == hops - 1 and o[0] < best_rank + _DETOUR_COST
-        ]
-        self.fallback = min(others)[1] if others else None
+        offers.sort()
+        self.fallbacks = [mac for _, mac, cost in offers[:_MAX_OFFERS] if mac != parent and cost < best_cost]
 
     def _is_usable(self, neighbor: "Neighbor") -> bool:
         pulse = self._gateway_pulse if neighbor.cost < OFFLINE_COST else self._root_pulse

@@ -11,7 +11,7 @@ WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
 SLOT_MS = const(5)
 MEETING_STEP_MS = const(70)
-PROBE_TIMES_MS = (750, 3100, 3650, 4200)  # Each mote adds its slot.
+PROBE_TIMES_MS = (750, 3300, 3750, 4200)  # Each mote adds its slot.
 
 _PROBES_PER_PERIOD = const(10)
 
@@ -22,7 +22,7 @@ class Continuous:
     in_rounds = False
     least_silence = 3
     is_slotted = is_on_time = has_napped = False  # In this period.
-    slot = hops = 0  # As our regular beacon told them.
+    slot = hops = turn = 0  # As our regular beacon told them.
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         self._clock = clock
@@ -65,8 +65,12 @@ class Continuous:
         # Have the radio on between these times, in place of what was booked for this purpose before.
         pass
 
-    def meeting_at_ms(self, hops: int) -> int:
-        # When a mote with a slot, so many hops from an uplink, trades parcels with its children.
+    def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
+        # The turn of a child whose parent has these hops and this turn.
+        return 0
+
+    def meeting_at_ms(self, hops: int, turn: int, child_slot: int = 0) -> int:
+        # When such a parent trades parcels with that child.
         return 0
 
     def close_soon(self) -> None:
