@@ -1,8 +1,11 @@
 # One direction of a relay: a queue of parcels, and the frames of it that wait for their acknowledgement.
 # An entry is a hop number and a parcel, which is the body of a plain frame and takes the least heap.
+from binascii import crc32
+
 from micropython import const
 
 HOP_ID_BYTES = const(2)
+HOP_ID_MASK = const(0xFFFF)
 MAX_PARCEL_BYTES = const(229)  # What a bundle leaves.
 
 
@@ -19,7 +22,7 @@ class Lane:
     def __init__(self, note_bytes: int) -> None:
         self._end = -note_bytes or None  # A note after each parcel is not sent.
         self.queue: list = []
-        self.flights: list = []  # The entries of each frame.
+        self.flights: list = []  # Of each frame: its hop number, and its entries.
         self.target = b""
         self.tries = self.due_ms = 0
 
@@ -28,24 +31,27 @@ class Lane:
 
     def take_plain(self, entries: list) -> bytes:
         # The body of a frame for the first of these, which it takes out.
-        self.flights.append([entries.pop(0)])
-        return self.flights[-1][0][: self._end]
+        entry = entries.pop(0)
+        self.flights.append((entry[:HOP_ID_BYTES], [entry]))
+        return entry[: self._end]
 
     def take_bundle(self, entries: list, expects_more: bool) -> bytes:
-        # The same for as many as fit. The last gives the number, so a bundle that has grown is a new one.
+        # The same for as many as fit. Its number follows from theirs, so only a true repeat looks like one.
         flight: list = []
         body = b""
         while entries and len(body) + len(parcel := entries[0][HOP_ID_BYTES : self._end]) <= MAX_PARCEL_BYTES:
             flight.append(entries.pop(0))
             body += bytes((len(parcel),)) + parcel
-        self.flights.append(flight)
-        return flight[-1][:HOP_ID_BYTES] + bytes((bool(entries) or expects_more,)) + body
+        digest = crc32(b"".join([entry[:HOP_ID_BYTES] for entry in flight]))
+        hop_id = (digest & HOP_ID_MASK).to_bytes(HOP_ID_BYTES, "big")
+        self.flights.append((hop_id, flight))
+        return hop_id + bytes((bool(entries) or expects_more,)) + body
 
     def settle(self, hop_id: bytes, is_taken: bool) -> int:
         # Returns how many parcels the acknowledged frame held, or 0 if it is none of ours.
-        for flight in self.flights:
-            if flight[-1].startswith(hop_id):
-                self.flights.remove(flight)
+        for sent_id, flight in self.flights:
+            if sent_id == hop_id:
+                self.flights.remove((sent_id, flight))
                 self.queue = [entry for entry in self.queue if not (is_taken and entry in flight)]
                 self.tries = 0
                 return len(flight)

@@ -6,7 +6,7 @@ import struct
 from micropython import const
 
 from .frames import ACK, DOWN, DOWN_BUNDLE, SHORT_ADDRESS_BYTES, SLOTTED, UP, UP_BUNDLE, Frame, short_address
-from .lane import HOP_ID_BYTES, MAX_PARCEL_BYTES, Lane, unbundle
+from .lane import HOP_ID_BYTES, HOP_ID_MASK, MAX_PARCEL_BYTES, Lane, unbundle
 from .router import MAX_HOPS
 from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _MAX_QUEUED = const(16)  # Beyond these, parcels wait where they are.
 _MAX_QUEUED_WITHOUT_WIFI = const(32)  # Going up. It has the heap, and its children then need not wait.
 _ROOM_FOR_OWN = const(16)
-_HOP_ID_MASK = const(0xFFFF)
 _BOOT_MASK = const(0xFFF)
 # Each end looks at its radio only every 10 ms.
 _RETRY_MS = const(45)
@@ -85,7 +84,7 @@ class Relay:
         self.may_wait = False  # What is queued need not go up in this period.
 
     def _enqueue(self, lane: Lane, parcel: bytes) -> None:
-        self._hop_id = (self._hop_id + 1) & _HOP_ID_MASK
+        self._hop_id = (self._hop_id + 1) & HOP_ID_MASK
         lane.queue.append(struct.pack(">H", self._hop_id) + parcel)
 
     def originate(self, envelopes: list) -> bool:

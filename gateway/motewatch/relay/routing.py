@@ -12,6 +12,8 @@ _KEEP_WITHIN_HOPS = 1.5
 _SUSPECT_HOPS = 20.0
 _HOPS_PER_CARRIED = 0.5
 """What a relay of typical weight counts extra for each mote that it carries already."""
+_KEEP_WITHIN_SHARE = 0.3
+"""So much of the load on the way in place is overlooked, or one change would set off many."""
 _MAX_PASSES = 10
 
 
@@ -67,7 +69,9 @@ class Routing:
             if relay in self._distance and (cost := self._hop_cost(relay, mote, link)) is not None
         }
 
-    def _spread_load(self, parents: dict[str, str], nearer: Mapping[str, Mapping[str, float]]) -> None:
+    def _spread_load(
+        self, parents: dict[str, str], nearer: Mapping[str, Mapping[str, float]], told: Mapping[str, str]
+    ) -> None:
         """Move subtrees to other parents while that gains enough: shortest paths crowd onto a few relays."""
         carried = Counter(relay for mote in parents for relay in _way_up(mote, parents))
         for _ in range(_MAX_PASSES):
@@ -81,6 +85,8 @@ class Routing:
                     * sum(self._frailty[m] * (carried[m] - 1) for m in _way_up(relay, parents))
                     for relay, cost in nearer[mote].items()
                 }
+                if (kept := told.get(mote, "")) in costs:
+                    costs[kept] -= _KEEP_WITHIN_SHARE * max(0, costs[kept] - nearer[mote][kept])
                 parents[mote] = _choose(costs, parents[mote])
                 carried.update(dict.fromkeys(_way_up(parents[mote], parents), size))
             if parents == before:
@@ -99,7 +105,7 @@ class Routing:
         for mote, costs in nearer.items():
             kept = previous[mote].parent if mote in previous else None
             parents[mote] = kept if kept is not None and kept in costs else _choose(costs, None)
-        self._spread_load(parents, nearer)
+        self._spread_load(parents, nearer, {mote: route.parent for mote, route in previous.items()})
         routes = {}
         for mote, costs in offers.items():
             others = {
