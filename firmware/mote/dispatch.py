@@ -31,6 +31,7 @@ _ASK_BYTES = const(600)
 _OUTAGE_MISSES = const(2)  # One lost receipt is no outage.
 _BURST_PAGES = const(4)
 _RETRY_MS = const(2_000)
+_LONGEST_DELAY_MS = const(4_000)
 _FIRST_GAP_MS = const(10_000)
 
 
@@ -57,6 +58,8 @@ class Dispatch:
             self._answer_by_ms, backlog.sent, backlog.fresh = 0, backlog.stored, b""
         if self._must_describe and self._fields:
             self._must_describe = not outbox.send(_READINGS, _FIELDS + self._fields)
+        if outbox.least_delay_ms() > _LONGEST_DELAY_MS:
+            return due_ms  # Between two rounds. A page that waited for the next would arrive too late.
         if backlog.fresh and not self._misses:
             if self._send(backlog.fresh, _SAME_CLOCK):
                 backlog.sent, backlog.fresh = backlog.held_bytes(), b""

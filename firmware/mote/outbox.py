@@ -88,7 +88,7 @@ class Outbox:
         # Until what is sent now can reach the gateway. In a round, it waits for the time to relay.
         schedule, hops = self._schedule, self._router.hops
         at_ms = self._relay.handover_at_ms() if schedule.is_slotted else schedule.start_ms + schedule.relay_ms
-        return max(0, at_ms - self._clock.now_ms) if hops else 0
+        return max(0, at_ms - self._clock.now_ms) if hops and not self._is_direct() else 0
 
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.

@@ -233,3 +233,11 @@ def test_the_readings_of_released_firmware_are_stored_once(uplinks):
     site["a"].install_app(COUNTER % (20, 0))
     site.run(200)
     assert numbers_of(site) == list(range(1, 11))
+
+
+def test_a_relayed_mote_on_mains_dates_readings_that_it_takes_between_the_rounds():
+    site = make_site(uplinks=["u"], **BATTERY)
+    site["b"].configure(mains=True)
+    audit = ReadingAudit(site, interval_s=120)
+    site.run(1800)
+    assert audit.problems(1500) == []

@@ -1,5 +1,6 @@
 """Turns the readings of a mote's clock into the gateway's time."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -74,16 +75,16 @@ class MoteClock:
     def sure_time_of(self, stamp_s: float, now_at: float) -> float | None:
         """For a clock that has stopped: None unless it was heard near enough to this moment."""
         at = self.time_of(stamp_s)
-        if at is None or self._best is None:
+        if at is None:
             return None
-        doubt_s = abs(stamp_s - self._best.stamp_s) * (RATE_WANDER if self.rate else RATE_DOUBT)
-        return at if doubt_s <= TOLERANCE_S + TOLERANCE_SHARE * (now_at - at) else None
+        return at if self._doubt_s(stamp_s) <= TOLERANCE_S + TOLERANCE_SHARE * (now_at - at) else None
 
     def corrected(self, stamp_s: float, at: float) -> float:
         """`at`, unless the messages since then show that the clock read this earlier."""
-        if self._best is None or at <= self._latest(self._best, stamp_s) + TOLERANCE_S / 2:
+        better_at = self.time_of(stamp_s)
+        if better_at is None or at - better_at <= self._doubt_s(stamp_s) + TOLERANCE_S / 2:
             return at
-        return self.time_of(stamp_s) or at
+        return better_at
 
     def record(self) -> Record:
         return {"rate": self.rate, "best": self._best, "bases": self._bases}
@@ -105,3 +106,8 @@ class MoteClock:
             + apart_s * (self.rate or 1)
             + (RATE_DOUBT if self.rate else MAX_RATE_ERROR) * abs(apart_s)
         )
+
+    def _doubt_s(self, stamp_s: float) -> float:
+        """How far off `time_of` usually is at most."""
+        apart_s = abs(stamp_s - self._best.stamp_s) if self._best else math.inf
+        return apart_s * (RATE_WANDER if self.rate else RATE_DOUBT)

@@ -33,3 +33,13 @@ def test_a_mote_and_a_plain_client_are_stored_once_each_and_outlive_a_restart(tm
             {"value": 21.5}
         ]
     assert [json.loads(each.payload) for each in data if mote.id in each.topic][:25] == stored[:25]
+
+
+def test_simulated_motes_whose_keys_no_gateway_has_still_get_their_data_published(mosquitto, connect):
+    reader = connect(mosquitto.start().address)
+    reader.subscribe("motewatch/motes/+/data")
+    with LiveWorld({("x", "y"): 1.0}, broker=mosquitto.url, beacon_s=0.5) as world:
+        world["x"].install_app(APP)
+        topic = world.topic("x", "data")
+        world.run_until(lambda: len(reader.on(topic)) >= 3, timeout_s=60, step_s=0.2)
+    assert reader.on(topic)[:3] == [b'{"n": 1}', b'{"n": 2}', b'{"n": 3}']
