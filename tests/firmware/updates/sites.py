@@ -50,8 +50,8 @@ class Site(VirtualSite):
         """The state of each mote's update, once it is over."""
         return {name: view.state for name, view in finish_update(self, 600 * self.period_s).items()}
 
-    def reach(self, name, state):
-        self.run_until(lambda: self.of(name).state == state, 300 * self.period_s, 0.2)
+    def reach(self, name, state, step_s=5):
+        self.run_until(lambda: self.of(name).state == state, 300 * self.period_s, step_s)
 
     def of(self, name):
         return updates_of(self)[name]

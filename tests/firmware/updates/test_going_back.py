@@ -107,7 +107,7 @@ def test_a_package_that_the_flash_has_damaged_is_not_installed():
     site = Site(PAIR)
     before = site.in_use("b")
     site.start(["b"], app=APP)
-    site.reach("b", "restarting")
+    site.reach("b", "restarting", 0.1)
     site["b"].files["/update/package"] = site["b"].files["/update/package"][:-1] + b"?"
     assert site.finish() == {"b": "failed"} and "damaged" in site.of("b").detail
     assert site.in_use("b") == before

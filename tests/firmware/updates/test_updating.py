@@ -74,7 +74,7 @@ def test_the_gateway_carries_on_after_being_killed_at_each_step():
     site.access_point.password = "a new password"
     site.start(["u"], firmware=installed_firmware(), wifi_password="a new password")
     for state in ("waiting", "sending", "restarting", "trial"):
-        site.reach("u", state)
+        site.reach("u", state, 0.5)
         site.restart_gateway()
     assert "a new password" not in json.dumps(site._saved)
     assert site.finish() == {"u": "updated"} and restarts(site["u"]) == 1

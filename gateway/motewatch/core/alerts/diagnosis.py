@@ -18,6 +18,7 @@ from motewatch.view import Severity
 BATTERY_HYSTERESIS_PCT = 5
 ABSENCE_REVIEW_S = 30
 NEW_LINK_PDR = 0.7
+USUAL_SHARE = 0.75
 _OWN_KINDS = ("deaf", "mote_alert", "readings_lost", *EVENT_KINDS)
 _MOVE_KINDS = (*HEALTH_KINDS, "rssi")
 _OTHER_LINK_KINDS = tuple(kind for kind in LINK_KINDS if kind not in HEALTH_KINDS)
@@ -117,7 +118,11 @@ class Diagnosis:
         elif finding.kind == "rssi":
             self._moves.note("shifted", mote_id, finding.peer)
         finding.witnesses = self._witnesses(finding)
-        if finding.kind in HISTORY_KINDS or self._has_faded(finding) or not self._findings.add(finding):
+        if (
+            finding.kind in HISTORY_KINDS
+            or self._is_mere_weakness(finding)
+            or not self._findings.add(finding)
+        ):
             self._note(finding)
         elif finding.peer and not watched:
             self._findings.let_lapse(finding)
@@ -199,9 +204,13 @@ class Diagnosis:
         peer = self._roster.motes.get(finding.peer)
         return (link is not None and link.state == "down") or (peer is not None and peer.state == "offline")
 
-    def _has_faded(self, finding: Finding) -> bool:
+    def _is_mere_weakness(self, finding: Finding) -> bool:
+        """Whether the link has faded, or is weak as ever: a mote that restarts may overrate it by luck."""
         link = self._network.links_of(finding.mote).get(finding.peer)
-        return finding.kind in HEALTH_KINDS and link is not None and link.state == "faded"
+        if finding.kind not in HEALTH_KINDS or link is None:
+            return False
+        is_as_ever = finding.kind == "loss" and (finding.observed or 0) >= USUAL_SHARE * link.typical_pdr
+        return link.state == "faded" or (is_as_ever and not link.is_sound)
 
     def _note(self, finding: Finding) -> None:
         subject = pair_of(finding.mote, finding.peer) if finding.peer else (finding.mote, "")

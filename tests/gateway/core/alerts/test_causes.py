@@ -163,3 +163,15 @@ def test_a_mote_that_restarts_after_a_single_report_gets_time_to_find_its_links_
     site.set_link("b", "a", 0, back=0.95)
     site.run(80).set_link("b", "a", 0.95)
     assert site.run(200).events == []
+
+
+@pytest.mark.parametrize(
+    ("usual", "observed", "is_told"), [(0.6, 0.55, False), (0.6, 0.3, True), (0.95, 0.75, True)]
+)
+def test_loss_on_a_weak_link_counts_only_below_what_the_gateway_knows_of_it(usual, observed, is_told):
+    site = VirtualSite(links("a-b b-c c-a"))
+    site.set_link("a", "b", usual)
+    site.run(400).clear_logs()
+    monitor = site.link("a", "b").monitor
+    site.alert(monitor, "loss", "ab".replace(monitor, ""), expected=0.9, observed=observed)
+    assert bool(site.run(200).events) == is_told
