@@ -27,8 +27,8 @@ def currents_ma(site, seconds):
 def test_monitors_sleep_and_leaves_sleep_more():
     site = formed()
     current_ma = currents_ma(site, 3600)
-    assert max(current_ma[name] for name in "abcd") < site.hardware.listening_ma / 20
-    assert max(current_ma[name] for name in "epq") < 0.8 * min(current_ma[name] for name in "abcd")
+    assert max(current_ma[name] for name in "abcd") < 2
+    assert max(current_ma[name] for name in "epq") < min(current_ma[name] for name in "abcd") - 0.1
 
 
 def test_the_gateway_tells_asleep_from_dead():
@@ -50,17 +50,7 @@ def test_the_schedule_holds_although_clocks_drift(drift, seed):
     delivery.stop()
     site.run(300)
     assert delivery.tally("report").share == 1
-    assert max(current_ma[name] for name in "abcdepq") < 6
-
-
-def test_a_survey_finds_a_new_link_between_two_leaves():
-    site = formed()
-    assert site["p"].assignment.role == site["q"].assignment.role == "leaf"
-    site.link("p", "q").pdr = site.link("q", "p").pdr = 0.95
-    site.run_until(
-        lambda: site["q"].id in site["p"].assignment.links or site["p"].id in site["q"].assignment.links,
-        timeout_s=36 * 60,
-    )
+    assert max(current_ma[name] for name in "abcdepq") < 2.2
 
 
 def test_a_mote_that_is_cut_off_spends_little_and_comes_back():

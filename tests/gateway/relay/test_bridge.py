@@ -102,3 +102,13 @@ def test_routes_avoid_a_relay_that_drops_messages():
     graph = nx.Graph(["ua", "ub", "ac", "bc"])
     assert Routing(graph, "ab", "u", suspects="a").routes("c", {})["c"].parent == "b"
     assert Routing(graph, "ab", "u", suspects="b").routes("c", {})["c"].parent == "a"
+
+
+def test_load_is_spread_over_an_uplinks_neighbours_and_spares_a_weak_one():
+    leaves = [f"m{number:02}" for number in range(30)]
+    graph = nx.Graph([(relay, mote) for relay in "abc" for mote in ("u", *leaves)])
+    nx.set_node_attributes(graph, {"c": 2}, "weight")
+    routing = Routing(graph, "abc", "u", ())
+    routes = routing.routes([*"abc", *leaves], {})
+    a, b, c = (sum(routes[mote].parent == relay for mote in leaves) for relay in "abc")
+    assert abs(a - b) <= 4 and c <= 4 and routing.routes(routes, routes) == routes

@@ -27,6 +27,8 @@ ALLOWED_PERIODS = {
     "heavy loss": 20,
     "rssi": 20,
 }
+ALLOWED_ROUNDS = ALLOWED_PERIODS | {"loss": 30}
+"""On a battery site, where a doubt costs charge."""
 GOOD_PDR = 0.9
 FAULTY_PDR = {"silence": 0.0, "loss": 0.5, "heavy loss": 0.25}
 RSSI_SHIFT_DB = -10
@@ -99,6 +101,7 @@ class Trials:
         self._site, self._random = site, Random(seed)
         self._good = [(site[a].id, site[b].id) for a, b in site.topology.graph(GOOD_PDR).edges]
         self._free_at_s: dict[Any, float] = {}
+        self.allowed = ALLOWED_ROUNDS if site.settings["power"] == "battery" else ALLOWED_PERIODS
         self._running: list[tuple[Trial, Callable[[], None]]] = []
         site.broker.subscribe(f"{site.prefix}/motes/+/alert", self._on_alert)
 
@@ -142,7 +145,7 @@ class Trials:
     def _finish(self) -> None:
         site = self._site
         for trial, stop in list(self._running):
-            if trial.arrived_after < inf or self._age(trial) > ALLOWED_PERIODS[trial.kind] + _GRACE_PERIODS:
+            if trial.arrived_after < inf or self._age(trial) > self.allowed[trial.kind] + _GRACE_PERIODS:
                 stop()
                 self._running.remove((trial, stop))
                 ends = (trial.sender, trial.receiver)
@@ -165,8 +168,7 @@ def false_alerts(site: VirtualSite, days: float) -> tuple[Counter[str], float]:
     return Counter(opened.values()), link_days
 
 
-def _row(kind: str, trials: list[Trial]) -> str:
-    allowed = ALLOWED_PERIODS[kind]
+def _row(kind: str, trials: list[Trial], allowed: int) -> str:
     raised = sum(trial.raised_after <= allowed for trial in trials)
     arrived = sum(trial.arrived_after <= allowed for trial in trials)
     median = sorted(trial.arrived_after for trial in trials)[len(trials) // 2]
@@ -182,6 +184,7 @@ def main(
     trials: Annotated[int, typer.Option(help="For each kind of fault.")] = 200,
     days: Annotated[float, typer.Option(help="Simulated days without a fault.")] = 1.0,
     uplinks: Annotated[int, typer.Option(help="Under battery power.")] = 3,
+    fault: Annotated[list[str] | None, typer.Option(help="Only these kinds.")] = None,
     seed: int = 0,
 ) -> None:
     """Print detection delays and false alerts beside their targets."""
@@ -195,11 +198,13 @@ def main(
     if trials:
         # Only on battery is the lighter loss hard enough to call for a second size.
         faults = [kind for kind in ALLOWED_PERIODS if kind != "heavy loss" or power == "battery"]
-        results = Trials(site, seed).run(faults, trials)
+        faults = [kind for kind in faults if kind in (fault or faults)]
+        runner = Trials(site, seed)
+        results = runner.run(faults, trials)
         print("| Fault | Periods allowed | Raised in time | At the broker in time | Median periods | 99 % |")
         print("|---|---|---|---|---|---|")
         for kind in faults:
-            print(_row(kind, [trial for trial in results if trial.kind == kind]))
+            print(_row(kind, [trial for trial in results if trial.kind == kind], runner.allowed[kind]))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ Planning = Literal["full", "fixed", "all"]
 TEST_ALERT = "test alert"
 _DRAIN_PERIODS = 10
 _SEARCH_WAIT_S = 120
+_SLOT_WAIT_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,19 @@ def _form(site: VirtualSite, planning: Planning) -> None:
         raise MotewatchError(
             "no mote reached the gateway; give the motes larger batteries or an uplink"
         ) from None
+    for _ in range(_SLOT_WAIT_ROUNDS):
+        if _have_slots(site):
+            break
+        site.run(site.period_s)
     if planning == "fixed":
         site.run(_SEARCH_WAIT_S)
         site.carry_out(site.core.set_planner(planners.keep_roles, site.now_s))
+
+
+def _have_slots(site: VirtualSite) -> bool:
+    """Whether nearly all sleeping motes keep to a slot, which is the last step in forming."""
+    schedules = [mote.logic.schedule for mote in site.reachable() if mote.logic and mote.logic.sleeps]
+    return sum(getattr(schedule, "is_slotted", True) for schedule in schedules) >= 0.98 * len(schedules)
 
 
 def _raise_test_alerts(site: VirtualSite, motes: list[SimulatedMote], per_hour: float) -> Callable[[], None]:
