@@ -84,6 +84,17 @@ def test_the_gateway_carries_on_after_being_killed_at_each_step():
     assert site.of("u").state == "updated" and "release 1" not in site._saved["updates"]
 
 
+def test_a_first_mote_that_takes_nothing_for_a_while_holds_up_nobody():
+    site = Site(PAIR)
+    site.start(firmware=installed_firmware())
+    site.reach("b", "sending", 1)
+    handlers, site["b"].logic.orders.handlers = site["b"].logic.orders.handlers, {}
+    site.reach("u", "sending", 1)
+    site["b"].logic.orders.handlers = handlers
+    site["u"].logic.orders.handlers = {}
+    site.reach("b", "trial")
+
+
 def test_a_trial_that_the_gateway_sleeps_through_is_tried_again():
     site = Site(PAIR)
     site.start(app=APP)

@@ -76,6 +76,7 @@ class Jobs:
             self._prepare(mote, errand, job)
 
     def _prepare(self, mote: Mote, errand: Errand, job: Job) -> None:
+        """Everything up to the order to install."""
         contact = self._contacts.of(mote)
         if contact.holdings is None:
             errand.difference = None
@@ -97,10 +98,10 @@ class Jobs:
             self._ledger.set_state(mote.id, "failed", f"it has not kept its new {min(again)}")
         elif charge_pct is not None and charge_pct < least_pct and not mote.report.mains:
             self._ledger.set_state(mote.id, "refused", f"its battery is below {least_pct:g} %")
-        elif is_behind_first and not (first and first.state == "trial"):
-            self._ledger.set_state(mote.id, "waiting", reason)
         elif contact.standing is None:
             self._contacts.order(mote)
+        elif is_behind_first and not (first and first.state == "trial"):
+            self._ledger.set_state(mote.id, "waiting", reason)
         elif self._deliver(mote, errand, difference, contact.standing):
             if is_switch:
                 self._ledger.set_state(mote.id, "ready", "the site changes over together")
