@@ -37,7 +37,7 @@ def follow(
             text = "Waiting for the gateway." if away_s > 4 * POLL_S else told
         else:
             if not to_the_end or rotation["stage"] == "done" or _is_held_up(rotation):
-                return view  # type: ignore[no-any-return]
+                return view
             away_s, text = 0, f"Step {_DOING[rotation['stage']]}; waiting for {len(rotation['waiting'])}."
         if text != told:
             say(told := text)

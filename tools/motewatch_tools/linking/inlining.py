@@ -84,7 +84,8 @@ class _Inliner:
         guests: list[tuple[ast.FunctionDef, _Facts]],
     ) -> None:
         self._survey, self._uses = survey, uses
-        self._scopes = [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]
+        self._scopes: list[ast.Module | ast.ClassDef] = [tree]
+        self._scopes += [node for node in tree.body if isinstance(node, ast.ClassDef)]
         self._functions = [n for scope in self._scopes for n in scope.body if isinstance(n, ast.FunctionDef)]
         self._own = {f".{f.name}": f for f in self._functions if survey.methods.get(f.name) is f}
         defined, left = top_names(tree.body), survey.kept | survey.shared
@@ -196,7 +197,7 @@ class _Inliner:
             return None
         names = {name: next(self._fresh) for name in bound_names(value)}
         own.update(names.values())
-        return Substitute(arguments, names).visit(deepcopy(value))  # type: ignore[no-any-return]
+        return Substitute(arguments, names).visit(deepcopy(value))
 
     def _fits_as_statements(self, call: ast.Call, own: set[str]) -> bool:
         callee = self._callee(call, own)
