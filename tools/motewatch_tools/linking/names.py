@@ -25,10 +25,10 @@ def shorten_names(units: Mapping[str, ast.Module], survey: Survey) -> dict[str, 
     globals_ = _share([name for name in defined if name not in left], list(map(_names_in, nodes.values())))
     for tree in units.values():
         _rename(tree, members, globals_)
-        for scope in (tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))):
-            for function in scope.body:
-                if isinstance(function, ast.FunctionDef):
-                    _shorten_arguments(function, survey)
+        in_classes = [line for node in tree.body if isinstance(node, ast.ClassDef) for line in node.body]
+        for function in tree.body + in_classes:
+            if isinstance(function, ast.FunctionDef):
+                _shorten_arguments(function, survey)
     return members
 
 

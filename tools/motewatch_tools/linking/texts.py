@@ -6,7 +6,7 @@ Each of its own would take about 50 bytes more, which is worth cutting it out at
 import ast
 from typing import Any
 
-_TABLES = {str: "_texts", bytes: "_bytes"}
+_TABLES: dict[type, str] = {str: "_texts", bytes: "_bytes"}
 _LONGEST_NAME = 10
 """Shorter strings are stored as names are. That suits words, which are often keys of a dict."""
 
