@@ -1,6 +1,6 @@
 # One regular beacon a period, and extra ones whenever a doubt, a newcomer or a survey calls for more samples.
 # An extra beacon is a probe if it asks for an answer, and otherwise an answer.
-# Motes with slots trade theirs on a grid of set times instead, and nap in between.
+# Motes with slots trade theirs on the grid instead.
 from micropython import const
 
 from .beacon_codec import MAX_ECHOES, Head, find_echo, is_full, pack_echo
@@ -20,11 +20,12 @@ from .frames import (
     short_address,
 )
 from .neighbor import BYTE_MASK, FEW_PROBES, MANY_PROBES, SLOT_SHIFT, TURN_SHIFT
-from .schedule import LONGEST_WINDOW_MS, PROBE_TIMES_MS, SLOT_MS, WINDOW_MS
+from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from .clock import Clock
+    from .grid import Grid
     from .neighbor import Neighbor
     from .neighbors import Neighbors
     from .pace import Pace
@@ -39,8 +40,6 @@ _PROMPT_SPREAD_MS = const(25)
 _EXTRAS_AT_MS = const(900)
 _ROAMING_MS = const(150_000)
 _ROAMING_SPARE_PERIODS = const(2)
-_GRID_EARLY_MS = const(3)
-_GRID_LATE_MS = const(15)
 _PROBES_PER_GRID_TIME = const(2)  # Samples that far apart share no burst.
 _LINGER_MS = const(30)  # After a beacon in a slot, for a neighbour that we do not listen for to speak up.
 _NOT_DUE = const(0)
@@ -64,19 +63,14 @@ class Beacons:
         self._probes = self._prompts = self._sent_at_ms = self._first_echo = 0
         self._probe_at_ms = self._answer_at_ms = self._exact_at_ms = _NOT_DUE
         self._regular_is_due = self._hurry = self._is_off_grid = self._heard_all = False
-        self._grid_at = self._packing_ms = 0  # The next time of the grid; how long a beacon takes to make.
-        # By neighbour, how many of the grid's times it asks for, and we listen for it: now, and before.
-        self._asked: dict = {}
-        self._attended: dict = {}
-        self._attended_before: dict = {}
+        self._packing_ms = 0  # How long a beacon takes to make.
         self._invited: list = []
         self._own.round_ms = schedule.period_ms * schedule.in_rounds
         self.roaming_periods = _ROAMING_SPARE_PERIODS + _ROAMING_MS // schedule.period_ms
 
     def begin_period(self, is_learning: bool, invited: list) -> None:
         self._regular_is_due, self._invited = True, invited
-        self._probes = self._prompts = self._grid_at = 0
-        self._asked, self._attended, self._attended_before = {}, {}, self._attended
+        self._probes = self._prompts = 0
         self._probe_at_ms = _NOT_DUE
         self._hurry = is_learning or self._schedule.surveying
         for neighbor in self._neighbors.table.values():
@@ -84,19 +78,18 @@ class Beacons:
             if (neighbor.echoes(URGENT) and not neighbor.quiet) or neighbor.is_in_doubt():
                 self._stay_for_probes(neighbor)
 
-    def _is_on_grid(self, neighbor: "Neighbor") -> bool:
-        return self._schedule.is_slotted and neighbor.flags & SLOTTED > 0
+    def _grid_with(self, neighbor: "Neighbor") -> "Grid | None":
+        return self._schedule.grid if self._schedule.is_slotted and neighbor.flags & SLOTTED else None
 
     def _stay_for_probes(self, neighbor: "Neighbor") -> None:
-        if self._is_on_grid(neighbor):
-            self._asked[neighbor] = len(PROBE_TIMES_MS)
+        if grid := self._grid_with(neighbor):
+            grid.note_asking(neighbor, True)
         else:
             self._schedule.hold(LONGEST_WINDOW_MS)
 
     def end_period(self, sleeps: bool) -> None:
         schedule = self._schedule
         self._heard_all = not sleeps or (not schedule.has_napped and schedule.end_ms >= LONGEST_WINDOW_MS)
-        self._grid_at = len(PROBE_TIMES_MS)
         self._regular_is_due = False
         self._probe_at_ms = self._exact_at_ms = _NOT_DUE
         if self._schedule.in_rounds:
@@ -123,10 +116,10 @@ class Beacons:
         schedule, gap_ms = self._schedule, self._schedule.probe_gap_ms
         if neighbor.echoes(URGENT):
             self._stay_for_probes(neighbor)
-        # Long enough for the next two probes, of which one may be lost.
-        if self._is_on_grid(neighbor):
-            self._asked[neighbor] = max(self._asked.get(neighbor, 0), self._grid_at + 2)
+        if grid := self._grid_with(neighbor):
+            grid.note_asking(neighbor, False)
             return
+        # Long enough for the next two probes, of which one may be lost.
         schedule.hold(max(_EXTRAS_AT_MS, schedule.phase_ms()) + 2 * gap_ms)
         at_ms = self._clock.now_ms + self._clock.jitter_ms(gap_ms // 2)
         self._answer_by(self._earliest_ms(max(at_ms, self._sent_at_ms + gap_ms // 2)))
@@ -145,43 +138,33 @@ class Beacons:
         hurried_probes = max(FEW_PROBES, min(MANY_PROBES, _HEARD_PROBES // (len(self._neighbors.table) + 1)))
         if self._hurry and self._probes < hurried_probes:
             return True
-        return any([self._asks(n) for n in self._neighbors.table.values() if not self._is_on_grid(n)])
+        return any([self._asks(n) for n in self._neighbors.table.values() if not self._grid_with(n)])
 
     def _asks(self, neighbor: "Neighbor") -> bool:
-        on_grid = self._is_on_grid(neighbor)
-        done = self._grid_at * _PROBES_PER_GRID_TIME if on_grid else self._probes
-        return self._neighbors.probes_for(neighbor, on_grid) > done
+        grid = self._grid_with(neighbor)
+        done = grid.sent * _PROBES_PER_GRID_TIME if grid else self._probes
+        return self._neighbors.probes_for(neighbor, bool(grid)) > done
 
     def is_imminent(self, busy_ms: int) -> bool:
         # Whether other work that takes this long would make us miss our slot.
         return 0 < self._exact_at_ms <= self._clock.now_ms + busy_ms
 
     def _poll_grid(self) -> int:
-        # No pair leaves out a time and attends a later one, so a gap in the count is a loss.
-        schedule, now_ms, at, attended = self._schedule, self._clock.now_ms, self._grid_at, self._attended
-        if at >= len(PROBE_TIMES_MS) or not schedule.is_slotted:
-            return _NOT_DUE
-        grid_ms, slots = schedule.start_ms + PROBE_TIMES_MS[at], []
-        for neighbor in self._neighbors.table.values():
-            if attended.get(neighbor, 0) >= at and self._is_on_grid(neighbor):
-                if self._asked.get(neighbor, 0) > at or self._asks(neighbor):
-                    attended[neighbor] = at + 1
-                    slots.append(neighbor.slot() * SLOT_MS)
-                elif attended.get(neighbor, 0) > at and now_ms < grid_ms:
-                    attended[neighbor] = at
-        if not slots:
-            schedule.book(at)
-            self._grid_at = len(PROBE_TIMES_MS) if now_ms >= grid_ms else at
-            return _NOT_DUE
-        slots.append(schedule.slot * SLOT_MS)
-        schedule.book(at, grid_ms + min(slots) - _GRID_EARLY_MS, grid_ms + max(slots) + _GRID_LATE_MS)
-        at_ms = grid_ms + slots[-1] - self._packing_ms
-        if now_ms < at_ms:
-            self._exact_at_ms = at_ms
-            return at_ms
-        self._send(may_ask=True)
-        self._grid_at += 1
-        return self._poll_grid()
+        schedule, grid = self._schedule, self._schedule.grid
+        while grid and schedule.is_slotted:
+            now_ms, neighbors = (
+                self._clock.now_ms,
+                list(filter(self._grid_with, self._neighbors.table.values())),
+            )
+            at_ms = grid.next_at_ms(schedule.start_ms, now_ms, schedule.slot, neighbors, self._asks)
+            if not at_ms:
+                break
+            if now_ms < at_ms - self._packing_ms:
+                self._exact_at_ms = at_ms - self._packing_ms
+                return self._exact_at_ms
+            self._send(may_ask=True)
+            grid.sent += 1
+        return _NOT_DUE
 
     def poll(self, flags: int, busy_ms: int) -> int:
         # Sends what is due, with these flags, and returns when to call again.
@@ -286,15 +269,9 @@ class Beacons:
             head.parent == self._address,
         )
         neighbor.excuse(self.roaming_periods if head.flags & ROAMING else 0)
-        on_grid = self._is_on_grid(neighbor)
-        # Its extra beacons count only as far as we were sure to be listening.
-        extras = 0 if head.flags & OFF_GRID else self._attended.get(neighbor, 0)
-        if head.index <= extras or not schedule.has_napped:
-            heard_before = _MAX_BEACONS if self._heard_all else 1 + self._attended_before.get(neighbor, 0)
-            sent_before = min(head.sent_before, heard_before)
-            self._neighbors.count_beacon(neighbor, head.period, head.index, sent_before, schedule.surveying)
+        self._count(neighbor, head)
         self._pace.hear(head.pace_level, head.pace_periods)
-        if neighbor.is_child and not on_grid:
+        if neighbor.is_child and not self._grid_with(neighbor):
             schedule.hold(WINDOW_MS)
         if head.flags & NEW_HERE and not self._hurry:
             self._hurry = True
@@ -308,6 +285,15 @@ class Beacons:
         elif head.flags & SLOTTED and not head.index and self._is_overlooked(neighbor):
             self.answer_promptly()
         return head
+
+    def _count(self, neighbor: "Neighbor", head: Head) -> None:
+        # Its extra beacons count only as far as we were sure to be listening.
+        schedule, grid = self._schedule, self._schedule.grid
+        extras = grid.attended.get(neighbor, 0) if grid and not head.flags & OFF_GRID else 0
+        if head.index <= extras or not schedule.has_napped:
+            extras_before = grid.attended_before.get(neighbor, 0) if grid else 0
+            sent_before = head.sent_before if self._heard_all else min(head.sent_before, 1 + extras_before)
+            self._neighbors.count_beacon(neighbor, head.period, head.index, sent_before, schedule.surveying)
 
     def _is_overlooked(self, neighbor: "Neighbor") -> bool:
         # A mote with a slot listens only for those whose time it knows.

@@ -37,7 +37,6 @@ _PERIODS_BEFORE_REPORT = const(2)  # An earlier report would take all its links 
 _PATIENCE_PERIODS = const(2)  # Without a route, before the first search.
 _ROAMING_NOTICE_PERIODS = const(4)
 _RETURN_PERIODS = const(15)  # What neighbours that were lost with us may take to come back.
-_CHILD_QUIET_PERIODS = const(3)
 # A mote that has found its way stays awake for the rest of that round and the next, for those further out.
 _GUIDING_PERIODS = const(2)
 _LONG_LOSS_PERIODS = const(4)
@@ -112,9 +111,6 @@ class Life:
         may_leave = wifi and wifi.attempts_within(_ROAMING_NOTICE_PERIODS * self._schedule.period_ms)
         flags = NEW_HERE * (self.state == LEARNING) | CROWDED * neighbors.is_crowded()
         return flags | ROAMING if may_leave or (self.state == LOST and self._is_adrift()) else flags
-
-    def has_children(self) -> bool:
-        return any([n.is_child and n.quiet < _CHILD_QUIET_PERIODS for n in self._neighbors.table.values()])
 
     def begin_period(self) -> None:
         wifi = self._wifi

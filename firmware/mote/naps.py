@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .neighbor import Neighbor
     from .neighbors import Neighbors
     from .radio import Radio
+    from .relay import Relay
     from .rounds import Rounds
 
 _FIRST_START_MS = const(100)  # What starting the radio takes, until it has been measured.
@@ -32,9 +33,16 @@ _LISTENING = "listening"
 _MEETING = "meeting"
 
 
+def _is_present_child(neighbor: "Neighbor") -> bool:
+    return neighbor.is_child and neighbor.quiet < _CHILD_QUIET_PERIODS
+
+
 class Naps:
-    def __init__(self, radio: "Radio", clock: "Clock", schedule: "Rounds", neighbors: "Neighbors") -> None:
+    def __init__(
+        self, radio: "Radio", clock: "Clock", schedule: "Rounds", neighbors: "Neighbors", relay: "Relay"
+    ) -> None:
         self._radio, self._clock, self._schedule, self._neighbors = radio, clock, schedule, neighbors
+        self._relay = relay
         self._start_ms = _FIRST_START_MS
         self._spans: dict = {}  # By neighbour with a slot: the first and last phase at which it may beacon.
         self._awaited: dict = {}  # By neighbour: the last phase for its beacon of this round.
@@ -43,7 +51,8 @@ class Naps:
         self._resume_ms = self._rounds = 0
         # For how many rounds in a row all neighbours may go unheard by mere chance.
         self.chance_rounds = 0
-        self._has_unslotted = False
+        self._has_unslotted = self._has_children = self._is_leaf = False
+        self._report_seq = 0  # When this round began.
 
     def wake_at_ms(self) -> int:
         # When to start the radio for the next round.
@@ -56,7 +65,7 @@ class Naps:
             self._start_ms = self._clock.update() - before_ms
 
     def _matters(self, neighbor: "Neighbor") -> bool:
-        if neighbor.is_linked() or (neighbor.is_child and neighbor.quiet < _CHILD_QUIET_PERIODS):
+        if neighbor.is_linked() or _is_present_child(neighbor):
             return True
         if neighbor.flags & SLOTTED:
             if self.chance_rounds > _HARD_OF_HEARING_ROUNDS:
@@ -103,13 +112,18 @@ class Naps:
                     first_ms, self._awaited[mac] = min(first_ms, spans[mac][0]), spans[mac][1]
         self._first_ms, self._last_ms = first_ms * (is_settled and schedule.is_sure()), last_ms
 
-    def begin_period(self) -> None:
+    def begin_period(self, is_leaf: bool, report_seq: int) -> None:
         self._wake()
+        self._is_leaf, self._report_seq, relay = is_leaf, report_seq, self._relay
+        self._has_children = any(map(_is_present_child, self._neighbors.table.values()))
+        # A leaf's reading can wait one round, for its report.
+        relay.may_wait = is_leaf and not (self._has_children or relay.may_wait or len(relay.up.queue) > 1)
         self._opened_ms, self._closed_ms = self._clock.now_ms, 0
         if self._has_unslotted:
             self._schedule.hold(WINDOW_MS)
 
-    def on_beacon(self, mac: bytes, head: "Head") -> None:
+    def on_beacon(self, mac: bytes, neighbor: "Neighbor", head: "Head") -> None:
+        self._has_children = self._has_children or neighbor.is_child
         self._awaited.pop(mac, None)
         if head.flags & SLOTTED and not head.index:
             # It may be late, or announce a slot that it has yet to move to.
@@ -140,9 +154,14 @@ class Naps:
         self._resume_ms = next_ms - self._start_ms - _ARRIVAL_MS
         return self._resume_ms
 
-    def book_meeting(self) -> None:
-        at_ms = self._schedule.meeting_at_ms(self._schedule.hops, self._schedule.turn)
-        self._schedule.book(_MEETING, at_ms, at_ms + MEETING_STEP_MS)
+    def plan_meetings(self, report_seq: int, has_alerts: bool) -> None:
+        schedule, relay = self._schedule, self._relay
+        if has_alerts or self._has_children or report_seq != self._report_seq:
+            relay.may_wait = False
+        # A monitor that wakes for its parent anyway is there for motes whose own parent fails.
+        if schedule.is_slotted and (self._has_children or (relay.up.queue and not self._is_leaf)):
+            at_ms = schedule.meeting_at_ms(schedule.hops, schedule.turn)
+            schedule.book(_MEETING, at_ms, at_ms + MEETING_STEP_MS)
 
     def has_listened(self) -> bool:
         # Whether the regular beacons that we listen for are over. Until then, books the radio for them.

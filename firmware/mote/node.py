@@ -5,11 +5,9 @@ from micropython import const
 
 from .alerts import Alerts
 from .battery import Battery
-from .beacon_codec import offers_gateway, peek
 from .beacons import Beacons
 from .clock import AWAKE_AFTER_BOOT_MS, Clock
 from .envelopes import Envelopes
-from .frames import BEACON, HELLO, INVITED, OFFLINE_COST, ON_TIME, Frame
 from .health import Health
 from .keys import KEY_ORDER, Keys
 from .life import IN_STEP, JOINING, SEARCHING, Life
@@ -18,6 +16,7 @@ from .neighbors import Neighbors
 from .orders import Orders
 from .outbox import IDLE_MS, Outbox
 from .pace import Pace
+from .reception import Reception
 from .relay import Relay
 from .reports import Reports, pack_awake
 from .router import Router
@@ -34,15 +33,11 @@ if TYPE_CHECKING:
     from .connection import Connection
     from .mqtt import Mqtt
     from .naps import Naps
-    from .neighbor import Neighbor
     from .radio import Radio
     from .sensor import Sensor
     from .watch import Watcher
 
-_FRAMES_PER_STEP = const(8)
 _LEAD_MS = const(60)  # For a report and a beacon to be made before the first slot.
-_FLIGHT_MS = const(3)  # From the time in a beacon to its stamp: signing, and 1 Mbit/s.
-_MAX_FRAME_MS = const(60)
 
 
 def _schedule_for(settings: dict, clock: Clock) -> Continuous:
@@ -102,16 +97,27 @@ class Mote:
         )
         self._keys = Keys(board, settings, radio, clock, envelopes, self.outbox.send, schedule.period_ms)
         self.orders.handlers[KEY_ORDER] = self._keys.on_order
-        self._site_round_ms: int | None = None  # Once it is known not to be ours; 0 for always-on.
-        self._in_period = self._has_children = False
-        self._post_at_ms = self._handed_seq = 0
-        self._frame_ms = 0  # How long handling a frame may take.
+        self._in_period = False
+        self._post_at_ms = 0
         self._naps = self._plan_naps() if self.sleeps else None
+        self.reception = Reception(
+            radio,
+            clock,
+            schedule,
+            neighbors,
+            router,
+            self.beacons,
+            self.search,
+            self.life,
+            relay,
+            self._keys,
+            self._naps,
+        )
 
     def _plan_naps(self) -> "Naps":
         from .naps import Naps
 
-        return Naps(self.radio, self.clock, self.schedule, self.neighbors)  # type: ignore[arg-type]
+        return Naps(self.radio, self.clock, self.schedule, self.neighbors, self.relay)  # type: ignore[arg-type]
 
     def _connect(self, poller: "poll") -> "Connection":
         from .connection import Connection
@@ -142,7 +148,7 @@ class Mote:
         # Does what is due, and returns how many milliseconds may pass before the next call.
         clock, schedule = self.clock, self.schedule
         clock.update()
-        frames = self._drain_radio() if self.radio.on else 0
+        frames = self.reception.drain() if self.radio.on else 0
         now_ms = clock.update()
         if self._in_period and now_ms >= schedule.start_ms + schedule.end_ms:
             self._end_period()
@@ -157,7 +163,7 @@ class Mote:
             clock.update()
         # After beacons the socket can be left alone: if it is ready, the next wait ends at once.
         has_post = not frames or now_ms >= self._post_at_ms or self.relay.up.queue or self.alerts.queue
-        if has_post and not self.beacons.is_imminent(self._frame_ms):
+        if has_post and not self.beacons.is_imminent(self.reception.frame_ms):
             self._post()
         due_ms = min(due_ms, self._use_radio(due_ms, not frames), self._post_at_ms)
         if naps:
@@ -197,10 +203,6 @@ class Mote:
         is_late = schedule.phase_ms() >= BEACONS_END_MS
         if self._naps and schedule.is_slotted and self._in_period:
             is_late = (self._naps.has_listened() and is_drained) or is_late
-            # The backbone is there for motes that have to change their parent, too.
-            is_backbone = self.relay.up.queue and not self.assignment.is_leaf()
-            if is_backbone or self._has_children:
-                self._naps.book_meeting()
         if (is_late or not schedule.in_rounds) and self.router.take_news():
             self.beacons.answer_promptly()
         if schedule.in_rounds and self._in_period and is_late and not self.neighbors.overdue:
@@ -208,10 +210,10 @@ class Mote:
             if self.watcher:
                 self.watcher.on_overdue()
             self._post()
-        due_ms = self.beacons.poll(flags, self._frame_ms)
+        due_ms = self.beacons.poll(flags, self.reception.frame_ms)
         if self._in_period:
-            self.relay.may_wait = self.relay.may_wait and self._may_hand_over_later()
-            if self.sleeps:
+            if self._naps:
+                self._naps.plan_meetings(self.report_seq, bool(self.alerts.queue))
                 due_ms = self.life.call_parent(due_ms)
             return min(due_ms, self.relay.poll(), schedule.start_ms + schedule.end_ms)
         return due_ms
@@ -224,24 +226,13 @@ class Mote:
     def _is_settled(self) -> bool:
         return self.life.state == IN_STEP and self.router.reaches_gateway()
 
-    def _may_hand_over_later(self) -> bool:
-        return self.report_seq == self._handed_seq and not self.alerts.queue
-
     def _begin_period(self) -> None:
         self._in_period = True
-        self._frame_ms = self._frame_ms * 7 // 8
-        self._has_children = self.life.has_children()
-        schedule, relay = self.schedule, self.relay
-        schedule.begin(self._is_settled())
+        self.schedule.begin(self._is_settled())
         if self._naps:
-            is_relay = not self.assignment.is_leaf() or self._has_children
-            self._naps.begin_period()
-            # A leaf's reading can wait a round, for its report.
-            relay.may_wait, self._handed_seq = (
-                not (is_relay or relay.may_wait or len(relay.up.queue) > 1),
-                self.report_seq,
-            )
-        self.beacons.begin_period(self.life.is_learning(), relay.invite())
+            self._naps.begin_period(self.assignment.is_leaf(), self.report_seq)
+        self.reception.begin_period()
+        self.beacons.begin_period(self.life.is_learning(), self.relay.invite())
         self.life.begin_period()
 
     def _end_period(self) -> None:
@@ -278,83 +269,6 @@ class Mote:
             self._board.gc.collect()  # The receive buffer is allocated anew at each wake.
         self.clock.update()
 
-    def _drain_radio(self) -> int:
-        radio, count, was_on_time = self.radio, 0, self.schedule.is_on_time
-        while count < _FRAMES_PER_STEP and not self.beacons.is_imminent(self._frame_ms):
-            frame = radio.receive()
-            if not frame:
-                break
-            before_ms = self.clock.update()
-            if not count and radio.overflowed():
-                self.neighbors.miss_period()
-            count += 1
-            if frame.kind != BEACON or self._is_worth_reading(frame):
-                if strange_kind := radio.authenticate(frame):
-                    self._keys.on_stranger(strange_kind, frame)
-                is_ours = frame.kind != BEACON or self._is_of_our_round(frame.body)
-                neighbor = is_ours and self.neighbors.sender_of(frame, self.clock.now_ms)
-                if neighbor:
-                    self._on_frame(frame, neighbor)
-            self._frame_ms = min(_MAX_FRAME_MS, max(self._frame_ms, self.clock.update() - before_ms))
-            if self.schedule.is_on_time != was_on_time:
-                break  # Our slot may be next.
-        if radio.exhausted:
-            self.neighbors.miss_period()
-        return count
-
-    def _is_worth_reading(self, beacon: Frame) -> bool:
-        flags, channel, _ = peek(beacon.body)
-        if self.life.is_elsewhere(beacon.mac, channel):
-            return False
-        return self.search.running or self.neighbors.welcomes(beacon.mac, flags)
-
-    def _is_of_our_round(self, beacon: bytes) -> bool:
-        # A mote of another round is no neighbour. To one that is lost, it shows that the site has changed.
-        round_ms, schedule = peek(beacon)[2], self.schedule
-        if round_ms is None or round_ms == schedule.period_ms * schedule.in_rounds:
-            return True
-        if self.life.is_long_lost() and offers_gateway(beacon):
-            self._site_round_ms = round_ms
-        return False
-
-    def take_site_round(self) -> int | None:
-        round_ms, self._site_round_ms = self._site_round_ms, None
-        return round_ms
-
-    def _on_frame(self, frame: Frame, neighbor: "Neighbor") -> None:
-        self.relay.note_heard(frame.mac)
-        if frame.kind == BEACON:
-            self._on_beacon(frame, neighbor)
-        elif frame.kind == HELLO:
-            self.life.on_hello(frame, neighbor)
-        else:
-            self.relay.receive(frame)
-
-    def _on_beacon(self, frame: Frame, neighbor: "Neighbor") -> None:
-        at_ms = self.clock.time_of(frame.stamp) - _FLIGHT_MS
-        head = self.beacons.receive(neighbor, frame.body)
-        if not head:
-            return
-        # A frame from the next channel is weaker than the link.
-        if not neighbor.rssi or (head.channel == self.radio.channel and not self.search.running):
-            neighbor.note_signal(frame.rssi)
-        if self.watcher:
-            self.watcher.on_echo(frame.mac, neighbor)
-        self.router.on_beacon(frame.mac, neighbor, head, at_ms)
-        self._has_children = self._has_children or neighbor.is_child
-        if self._naps:
-            self._naps.on_beacon(frame.mac, head)
-        if neighbor.echoes(INVITED) and not head.index:
-            self.relay.note_invitation(frame.mac)
-        if frame.mac == self.router.parent:
-            self.life.on_parent(frame.mac, head, at_ms)
-        elif (
-            self.router.parent
-            and head.cost < OFFLINE_COST
-            and (head.flags & ON_TIME or not neighbor.is_child)
-        ):
-            self.schedule.compare(head.position_ms, at_ms, head.flags & ON_TIME > 0)
-
     def _on_message(self, name: bytes, payload: bytes | None) -> None:
         if name != b"down":
             self.orders.on_message(name, payload)
@@ -372,7 +286,9 @@ class Mote:
         if assignment.links and not self.watcher:
             from .watch import Watcher
 
-            self.watcher = Watcher(self.neighbors, self.alerts, self.schedule.period_ms)
+            self.watcher = self.reception.watcher = Watcher(
+                self.neighbors, self.alerts, self.schedule.period_ms
+            )
         if self.watcher:
             self.watcher.assign(assignment.links)
         self.router.assign(assignment)

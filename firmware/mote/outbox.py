@@ -86,9 +86,8 @@ class Outbox:
 
     def least_delay_ms(self) -> int:
         # Until what is sent now can reach the gateway. In a round, it waits for the time to relay.
-        schedule, hops = self._schedule, self._router.hops
-        at_ms = self._relay.handover_at_ms() if schedule.is_slotted else schedule.start_ms + schedule.relay_ms
-        return max(0, at_ms - self._clock.now_ms) if hops and not self._is_direct() else 0
+        is_relayed = self._router.hops and not self._is_direct()
+        return max(0, self._relay.handover_at_ms() - self._clock.now_ms) if is_relayed else 0
 
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.
@@ -117,7 +116,7 @@ class Outbox:
         elif alerts.sent == len(alerts.queue):
             return min(due_ms, self._repeat_at_ms)
         if not alerts.sent or now_ms >= self._repeat_at_ms:
-            rounds = min(_RESEND_STEP_ROUNDS * (self._repeats + 1), _MAX_RESEND_ROUNDS)
+            rounds = min(_RESEND_STEP_ROUNDS * (self._repeats + 1), _MAX_RESEND_ROUNDS) + self._router.hops
             in_rounds = is_relayed and self._schedule.in_rounds
             self._repeat_at_ms = now_ms + (
                 rounds * self._schedule.period_ms if in_rounds else _RESEND_ALERT_MS

@@ -1,6 +1,7 @@
 # The schedule of battery sites. Other sites never load it.
 from micropython import const
 
+from .grid import Grid
 from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, SLOT_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
@@ -45,11 +46,13 @@ class Rounds(Continuous):
     # All motes share one schedule, which spreads outwards from the gateway.
     in_rounds = True
     least_silence = 4
+    grid: Grid
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         super().__init__(clock, period_ms)
         self.probe_gap_ms, self.relay_ms, self.guard_ms = _PROBE_GAP_MS, BEACONS_END_MS, _FIRST_GUARD_MS
         self.bookings: dict = {}
+        self.grid = Grid(self.book)
         self.held_ms = 0  # The radio stays on until this phase.
         self._old_slot = self._moving_rounds = 0
         self._number = 1
@@ -74,12 +77,14 @@ class Rounds(Continuous):
         self._calls = self.held_ms = 0
         self.is_on_time = self.has_napped = False
         self.bookings.clear()
+        self.grid.open()
         self._moving_rounds = max(0, self._moving_rounds - 1)
         slot = self._old_slot if self._moving_rounds else self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
         self.end_ms = LONGEST_WINDOW_MS if self.is_slotted else WINDOW_MS
 
     def advance(self, is_following: bool, chance_rounds: int) -> None:
+        self.grid.close()
         worst_ms, self._worst_ms = max(self._worst_ms, abs(self._error_ms)), 0
         rounds = round((self._clock.drifting_ms - self._measured_at_ms) / self.period_ms)
         if rounds and not self.missed:

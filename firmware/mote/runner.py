@@ -178,7 +178,7 @@ class Runner:
             self._reset(mote.health.prepare_reset())
         elif self._updater.is_due():
             self._restart()
-        elif (round_ms := mote.take_site_round()) is not None and self._updater.is_idle():
+        elif (round_ms := mote.reception.take_site_round()) is not None and self._updater.is_idle():
             self._reset("the site has another round", _ROUND_NOTE + str(round_ms))
         elif mote.radio.on:
             self._poller.poll(wait_ms)

@@ -4,14 +4,14 @@ from micropython import const
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from .clock import Clock
+    from .grid import Grid
 
-# Phases and lengths in a battery site's round. docs/reference/radio.md draws it.
+# Phases and lengths in a battery site's round. docs/reference/rounds.md explains them.
 BEACONS_END_MS = const(720)
 WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
 SLOT_MS = const(5)
 MEETING_STEP_MS = const(70)
-PROBE_TIMES_MS = (750, 3300, 3750, 4200)  # Each mote adds its slot.
 
 _PROBES_PER_PERIOD = const(10)
 
@@ -21,6 +21,7 @@ class Continuous:
     # What does nothing here matters in Rounds.
     in_rounds = False
     least_silence = 3
+    grid: "Grid | None" = None
     is_slotted = is_on_time = has_napped = False  # In this period.
     slot = hops = turn = 0  # As our regular beacon told them.
 

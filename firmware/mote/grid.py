@@ -1,0 +1,59 @@
+# Extra beacons between motes that have slots. They go out at a few set times, with naps in between.
+# No pair leaves out a time and attends a later one. So a gap in the count of beacons is a loss.
+from micropython import const
+
+from .schedule import SLOT_MS
+
+TYPE_CHECKING = const(0)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .neighbor import Neighbor
+
+_TIMES_MS = (750, 3300, 3750, 4200)  # Phases, to which each mote adds its slot.
+_EARLY_MS = const(3)
+_LATE_MS = const(15)
+_TIMES_PER_ASKING = const(2)  # The next asking may be lost.
+
+
+class Grid:
+    def __init__(self, book: "Callable") -> None:
+        self._book = book
+        self.sent = 0  # Our beacons on it in this round.
+        self._is_open = False
+        # By neighbour, how many of the times it asks for, and we listen for it: now, and in the round before.
+        self._asked: dict = {}
+        self.attended: dict = {}
+        self.attended_before: dict = {}
+
+    def open(self) -> None:
+        self.sent, self._is_open = 0, True
+        self._asked, self.attended, self.attended_before = {}, {}, self.attended
+
+    def close(self) -> None:
+        self._is_open = False
+
+    def note_asking(self, neighbor: "Neighbor", is_urgent: bool) -> None:
+        times = len(_TIMES_MS) if is_urgent else self.sent + _TIMES_PER_ASKING
+        self._asked[neighbor] = max(self._asked.get(neighbor, 0), times)
+
+    def next_at_ms(self, start_ms: int, now_ms: int, slot: int, neighbors: list, asks: "Callable") -> int:
+        # Books the next time if any of these neighbours calls for it, and returns our moment in it; or 0.
+        sent, attended = self.sent, self.attended
+        if not self._is_open or sent >= len(_TIMES_MS):
+            return 0
+        time_ms, slots = start_ms + _TIMES_MS[sent], [slot]
+        for neighbor in neighbors:
+            if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
+                attended[neighbor] = sent + 1
+                slots.append(neighbor.slot())
+            elif attended.get(neighbor, 0) > sent and now_ms < time_ms:
+                attended[neighbor] = sent
+        if len(slots) == 1:
+            self._book(sent)
+            self._is_open = now_ms < time_ms
+            return 0
+        self._book(
+            sent, time_ms + min(slots) * SLOT_MS - _EARLY_MS, time_ms + max(slots) * SLOT_MS + _LATE_MS
+        )
+        return time_ms + slot * SLOT_MS
