@@ -3,7 +3,7 @@
 from micropython import const
 
 from .alerts import DEAF, RADIO_RESET, Alerts
-from .frames import ECHO_QUIET, ECHO_RSSI
+from .frames import ECHO_QUIET, ECHO_RSSI, NO_ROUTE
 from .neighbor import HEARD_NOW
 
 TYPE_CHECKING = const(0)
@@ -37,13 +37,17 @@ _HALF_DEAF_RATIO = 0.4
 _GOOD_RATIO = 0.75
 
 
+def _owes_echo(neighbor: "Neighbor") -> bool:
+    return neighbor.is_watched() and neighbor.is_measured()
+
+
 def _misses_us(neighbor: "Neighbor") -> bool:
     # It shows that by not taking up our route, by giving its watcher no echo, or in its echo, where no signal
     # means that it never heard us.
     echo = neighbor.echo
-    if neighbor.stranded >= _UNHEARD_PERIODS:
+    if neighbor.stranded >= _UNHEARD_PERIODS and neighbor.cost == NO_ROUTE:
         return True
-    return (echo[ECHO_QUIET] >= _UNHEARD_PERIODS or not echo[ECHO_RSSI]) if echo else neighbor.is_watched()
+    return (echo[ECHO_QUIET] >= _UNHEARD_PERIODS or not echo[ECHO_RSSI]) if echo else _owes_echo(neighbor)
 
 
 class Health:
@@ -98,7 +102,7 @@ class Health:
         if not has_heard:
             return _SAID_DEAF if self._is_deaf else _HEARS_NOTHING
         heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
-        telling = [n for n in heard if n.echo or n.stranded or n.is_watched()]
+        telling = [n for n in heard if n.echo or n.stranded or _owes_echo(n)]
         if telling or was_answered is not None:
             self._is_unheard = not was_answered and all(map(_misses_us, telling))
             self._unlinked_periods = 1
@@ -113,13 +117,12 @@ class Health:
 
     def _patience_periods(self, has_failed: bool) -> int:
         # As long as a sound radio might show the same. Poor links fall silent for long by chance, but no
-        # chance explains it when all of a period's sending `has_failed`.
-        table = self._neighbors.table
-        limits = [self._neighbors.silence_limit(n) for n in table.values() if n.is_measured()]
-        periods = _PATIENCE_PERIODS if has_failed or not limits else max(_PATIENCE_PERIODS, min(limits))
-        if limits and max([n.usual() for n in table.values() if n.is_measured()]) < _HALF_DEAF_RATIO:
-            periods = max(periods, min(limits))  # Nor would it hear most answers.
-        if len(table) < 2 and self._ailment < _CANNOT_SEND:
+        # chance explains it when all of a period's sending `has_failed`, and we would hear the answers.
+        known = [n for n in self._neighbors.table.values() if n.is_measured()]
+        periods = _PATIENCE_PERIODS
+        if known and not (has_failed and max([n.usual() for n in known]) >= _HALF_DEAF_RATIO):
+            periods = max(periods, min([self._neighbors.silence_limit(n) for n in known]))
+        if len(known) < 2 and self._ailment < _CANNOT_SEND:
             periods += _LONE_PERIODS
         return periods * _PATIENCE_FACTOR ** self._futile_resets()
 

@@ -21,10 +21,8 @@ _ROUSED_DWELL_MS = const(45)  # With the rousing, no longer than a window.
 _DWELL_SPREAD_MS = const(10)
 _ON_AIR_MS = const(2)  # Until a frame has left, and the radio may go elsewhere.
 _QUICK_SEARCHES = (0, 2, 4)  # In periods since the first.
-_SEARCH_EVERY = const(8)
-# After so many periods, searches are as rare as still brings it back within 15.
-_EAGER_PERIODS = const(128)
-_LATE_SEARCH_EVERY = const(12)
+# From which period on, and how often. One in 12 still brings a mote back within 15; then the battery wins.
+_SEARCH_RATES = ((512, 32), (128, 12), (0, 8))
 
 
 class Search:
@@ -40,10 +38,8 @@ class Search:
     def begin(self, periods_lost: int, is_root: bool) -> None:
         # A root has motes to serve, so it leaves them only now and then.
         schedule = self._schedule
-        if periods_lost < _EAGER_PERIODS:
-            is_due = not periods_lost % _SEARCH_EVERY or (periods_lost in _QUICK_SEARCHES and not is_root)
-        else:
-            is_due = not (periods_lost - _EAGER_PERIODS) % _LATE_SEARCH_EVERY
+        first, every = max([rate for rate in _SEARCH_RATES if rate[0] <= periods_lost])
+        is_due = not (periods_lost - first) % every or (periods_lost in _QUICK_SEARCHES and not is_root)
         if self.running or (is_root and not is_due):
             return
         is_long = is_due and schedule.in_rounds

@@ -13,8 +13,11 @@ MAX_POSTPONED = 10_000
 class Context:
     """Timers run on the monotonic `now_s` alone; wall time only labels things for people."""
 
-    def __init__(self, settings: CoreSettings, topics: Topics, now_s: float, wall_s: float) -> None:
+    def __init__(
+        self, settings: CoreSettings, topics: Topics, now_s: float, wall_s: float, round_s: float
+    ) -> None:
         self.settings = settings
+        self.round_s = round_s
         self.topics = topics
         self.now_s = now_s
         self.wall_offset_s = wall_s - now_s

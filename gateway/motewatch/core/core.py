@@ -52,7 +52,7 @@ class Core:
     ) -> None:
         self.settings = settings
         self.topics = Topics(prefix)
-        self._context = Context(settings, self.topics, now_s, wall_s)
+        self._context = Context(settings, self.topics, now_s, wall_s, round_s)
         self._relay = Relay(prefix, key_of, round_s)
         saved = {table: {} for table in TABLES} | (saved or {})
         self._state = SiteState(self._context, self._relay, saved, saved_readings or {}, wifi_password)

@@ -66,7 +66,7 @@ class Liveness:
         Among sleeping motes it waits longer, since after a reset it reports only once it has heard them.
         """
         mote.may_restart_count = True
-        learning_s = LEARNING_INTERVALS * self._roster.sleepers_interval_s(mote)
+        learning_s = LEARNING_INTERVALS * self._roster.sleepers_interval_s(mote.report)
         if mote.state == "online" and not mote.report.relayed and learning_s:
             self._expect(mote, mote.last_seen_s + learning_s - self._context.now_s)
         elif mote.state == "online" and mote.id in self._late:

@@ -15,6 +15,7 @@ from motewatch.records import Record, Sample, Saved
 Heard = dict[str, tuple[float, float | None]]
 """Delivery ratio and RSSI, by sender."""
 
+ROUNDS_PER_REPORT = 2
 WARM_UP_INTERVALS = 3
 SETTLING_INTERVALS = 8
 INTERRUPTED_INTERVALS = 2.5
@@ -131,7 +132,7 @@ class Roster:
         )
         if is_back:
             mote.warm_from_s = now_s + WARM_UP_INTERVALS * max(
-                report.interval_s, self.sleepers_interval_s(mote)
+                report.interval_s, self.sleepers_interval_s(report)
             )
         mote.just_changed_channel = report.channel != mote.report.channel
         if is_back or mote.just_changed_channel or mote.settled_from_s == math.inf:
@@ -154,14 +155,13 @@ class Roster:
             self._context.journal.add_sample(sample)
             self._context.journal.mark("motes", mote.id)
 
-    def sleepers_interval_s(self, mote: Mote) -> float:
-        """The longest interval among a mote's sleeping neighbours, or 0."""
-        peers = (self.motes.get(peer_id) for peer_id in mote.heard)
-        return max((peer.interval_s for peer in peers if peer and peer.report.sleeps), default=0)
+    def sleepers_interval_s(self, report: Report) -> float:
+        """The interval of the sleeping motes, if this report is from a battery site, and else 0."""
+        return ROUNDS_PER_REPORT * self._context.round_s if report.power == "battery" else 0
 
     def link_interval_s(self, mote: Mote) -> float:
         """The interval in which a mote learns about its links: among sleepers theirs, if that is longer."""
-        return max(mote.interval_s, self.sleepers_interval_s(mote))
+        return max(mote.interval_s, self.sleepers_interval_s(mote.report))
 
     def label(self, mote_id: str) -> Label:
         """A mote's label, to be changed."""

@@ -146,10 +146,10 @@ def test_silence_about_a_mote_that_was_away_counts_only_if_its_monitor_still_sta
 
 def test_an_uplink_among_sleepers_gets_their_time_to_find_its_links_after_a_restart():
     site = VirtualSite.formed(links("u-v u-x v-x"))
-    site.clients["x"].interval_s, site.clients["x"].extras = 600, {"sleeps": True}
+    site.clients["u"].extras = {"power": "battery"}
     site.run(60).revive("u")
     site.set_link("v", "u", 0, back=0.95)
-    site.run(600).set_link("v", "u", 0.95)
+    site.run(300).set_link("v", "u", 0.95)
     assert site.run(2000).events == []
 
 
@@ -175,3 +175,12 @@ def test_loss_on_a_weak_link_counts_only_below_what_the_gateway_knows_of_it(usua
     monitor = site.link("a", "b").monitor
     site.alert(monitor, "loss", "ab".replace(monitor, ""), expected=0.9, observed=observed)
     assert bool(site.run(200).events) == is_told
+
+
+def test_an_uplink_of_a_battery_site_gets_rounds_to_report_after_a_reset_although_it_hears_nobody():
+    site = VirtualSite.formed(links("u-v"))
+    site.clients["u"].extras, site.clients["u"].hears = {"power": "battery"}, {}
+    site.run(200).clear_logs().kill("u")
+    site.send("u", "status", b"online")
+    assert "mote_offline" not in site.run(240).open_kinds
+    assert "mote_offline" in site.run(120).open_kinds
