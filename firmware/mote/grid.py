@@ -2,7 +2,7 @@
 # No pair leaves out a time and attends a later one. So a gap in the count of beacons is a loss.
 from micropython import const
 
-from .schedule import SLOT_MS
+from .frames import SLOT_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:

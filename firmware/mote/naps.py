@@ -2,9 +2,9 @@
 # the beacons of the neighbours that matter to it. A mote that never sleeps never loads this.
 from micropython import const
 
-from .frames import NEW_HERE, NO_ROUTE, SLOTTED
+from .frames import NEW_HERE, NO_ROUTE, SLOT_MS, SLOTTED
 from .neighbor import HEARD_NOW
-from .schedule import BEACONS_END_MS, MEETING_STEP_MS, SLOT_MS, WINDOW_MS
+from .schedule import BEACONS_END_MS, MEETING_STEP_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -100,7 +100,9 @@ class Naps:
         first_ms = last_ms = schedule.slot * SLOT_MS
         self._rounds += 1
         if self._rounds >= min(_MOST_SURVEY_ROUNDS, _SURVEY_EVERY_MS // schedule.period_ms):
-            self._rounds, first_ms, last_ms = 0, 0, last_ms + _SURVEY_AFTER_MS
+            self._rounds, first_ms = 0, 0
+            # Also to the last that we know of, or one that has gone would never fade.
+            last_ms = max([last_ms + _SURVEY_AFTER_MS] + [span[1] + _ARRIVAL_MS for span in spans.values()])
         self._awaited, self._has_unslotted = {}, False
         for mac, neighbor in table.items():
             if mac == parent or self._matters(neighbor):

@@ -310,7 +310,7 @@ class Relay:
                 if self._clock.now_ms >= opens_ms:
                     self._send(lane, [e for e in lane.queue if e[-_NOTE_BYTES:-1] == mac], mac)
                     return lane.due_ms
-                due_ms = opens_ms
+                due_ms = min(due_ms or opens_ms, opens_ms)
         return due_ms
 
     def _wait_ms(self, is_meeting: bool = True) -> int:

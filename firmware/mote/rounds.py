@@ -1,8 +1,9 @@
 # The schedule of battery sites. Other sites never load it.
 from micropython import const
 
+from .frames import SLOT_MS
 from .grid import Grid
-from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, SLOT_MS, WINDOW_MS, Continuous
+from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 BEACONS_END_MS = const(720)
 WINDOW_MS = const(1440)
 LONGEST_WINDOW_MS = const(4700)
-SLOT_MS = const(5)
 MEETING_STEP_MS = const(70)
 
 _PROBES_PER_PERIOD = const(10)

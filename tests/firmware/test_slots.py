@@ -106,3 +106,11 @@ def test_bundles_fit_a_frame_and_no_parcel_passes_for_delivered_that_was_not(see
                 if random.random() < 0.6:
                     assert lane.settle(body[:2], True)
     assert taken == set(parcels)
+
+
+def test_an_uplink_serves_each_branch_at_its_own_turn():
+    site = formed({("u", name): 1.0 for name in "abc"}, **QUIET)
+    for name in "abc":
+        site[name].raise_alert("app_error", name)
+    site.run(2 * site.period_s)
+    assert [site[name].waiting_alerts() for name in "abc"] == [[], [], []]
