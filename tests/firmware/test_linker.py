@@ -6,6 +6,7 @@ import pkgutil
 import random
 import subprocess
 import textwrap
+import weakref
 from types import SimpleNamespace
 
 import pytest
@@ -163,6 +164,21 @@ def test_only_what_is_certain_is_written_out(source, left):
 def test_what_cannot_be_linked_safely_is_refused(modules, cause):
     with pytest.raises(ValueError, match=cause):
         link(EMPTY_UNITS | modules)
+
+
+def test_a_list_lives_no_longer_for_being_made_in_its_caller():
+    source = """
+        def count():
+            parts = [Part() for _ in range(3)]
+            return len(sorted(parts, key=id))
+        def run():
+            total = count() + len([Part() for _ in range(2)])
+            return total, len(alive)
+    """
+    alive, part_class = weakref.WeakSet(), type("Part", (), {"__init__": lambda self: alive.add(self)})
+    scope = {"Part": part_class, "alive": alive}
+    exec(linked := link(EMPTY_UNITS | {"node": textwrap.dedent(source)})["node"], scope)
+    assert linked.count("def ") == 1 and scope["run"]() == (5, 0)
 
 
 def test_only_code_that_nothing_can_call_after_the_start_is_freed():

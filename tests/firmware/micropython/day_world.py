@@ -248,6 +248,6 @@ def live_a_day(folder, firmware, heap_size, hours=24):
                 unread = b"" if reply is None else unread + reply
                 mote.stdin.write(struct.pack(">h", -1 if reply is None else len(unread)))
             mote.stdin.flush()
-        errors = mote.stderr.read().decode()
+        errors = build(firmware_sources()).explain(mote.stderr.read().decode())
     (folder / "frames").unlink()
     return gateway, mote.returncode, errors

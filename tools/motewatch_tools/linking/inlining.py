@@ -15,7 +15,15 @@ from typing import NamedTuple, TypeVar
 from motewatch_tools.linking.returns import as_expression, never_falls_through, without_returns
 from motewatch_tools.linking.splitting import Splitter
 from motewatch_tools.linking.survey import Survey, bound_names, top_names
-from motewatch_tools.linking.syntax import Substitute, assign, bind, blocks_of, hides_a_global, is_part
+from motewatch_tools.linking.syntax import (
+    Substitute,
+    assign,
+    bind,
+    blocks_of,
+    hides_a_global,
+    is_part,
+    release_lists,
+)
 
 _MAX_ADDED_NODES = 50
 """What the copies of a function may add up to. A node is about two bytes."""
@@ -230,4 +238,7 @@ class _Inliner:
                 rest = without_returns(body, lambda value: [ast.Assign(deepcopy(targets), value)])
             case _:
                 rest = without_returns(body, lambda v: [] if self._survey.is_fixed(v) else [ast.Expr(v)])
-        return None if rest is None else start + rest or [ast.Pass()]
+        if rest is None:
+            return None
+        end = [] if never_falls_through(rest) else release_lists(rest, names.values())
+        return start + rest + end or [ast.Pass()]

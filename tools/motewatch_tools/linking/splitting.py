@@ -9,7 +9,7 @@ from collections.abc import Callable
 from itertools import takewhile
 
 from motewatch_tools.linking.survey import Survey, bound_names
-from motewatch_tools.linking.syntax import Substitute, assign, blocks_of, replace
+from motewatch_tools.linking.syntax import Substitute, assign, blocks_of, release_lists, replace
 
 _Split = tuple[list[ast.stmt], ast.expr]
 """Statements, and the expression that then has the value."""
@@ -27,8 +27,10 @@ class Splitter:
             in_use = self._variables
             for block in blocks_of(statement):
                 block[:] = self.block(block)
-            result += [ast.copy_location(new, statement) for new in self._before(statement)]
-            result.append(statement)
+            before = self._before(statement)
+            made = [f"_t{number + 1}" for number in range(in_use, self._variables)]
+            after = [] if isinstance(statement, ast.Return) else release_lists(before, made)
+            result += [ast.copy_location(new, statement) for new in (*before, statement, *after)]
             self._variables = in_use
         return result
 

@@ -1,7 +1,7 @@
 """Small questions about a syntax tree, and small changes to it."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 
 from motewatch_tools.linking.survey import bound_names
@@ -49,6 +49,22 @@ def hides_a_global(function: ast.FunctionDef) -> bool:
 
 def assign(name: str, value: ast.expr) -> ast.stmt:
     return ast.Assign([ast.Name(name, ast.Store())], value)
+
+
+def release_lists(body: list[ast.stmt], names: Collection[str]) -> list[ast.stmt]:
+    """What lets go of the lists that a body leaves in these variables, as a function's end would have."""
+    held: dict[str, None] = {}
+    for statement in body:
+        for node in ast.walk(statement):
+            match node:
+                case ast.Assign([ast.Name(name)], ast.List() | ast.Call(ast.Name("list" | "sorted"))):
+                    held[name] = None
+                case ast.Assign([ast.Name(name)], ast.Name(other)) if other in held:
+                    held[name] = None
+                case ast.Assign(targets, ast.Constant(None)) if node is statement:
+                    held = {name: None for name in held if name not in map(ast.unparse, targets)}
+    stores: list[ast.expr] = [ast.Name(name, ast.Store()) for name in held if name in names]
+    return [ast.Assign(stores, ast.Constant(None))] if stores else []
 
 
 def replace(tree: ast.AST, old: ast.AST, new: ast.AST) -> None:
