@@ -27,6 +27,7 @@ _NEWCOMER_QUIET_PERIODS = const(2)
 _MAX_CHANCE_ROUNDS = const(10)
 _UNLIKELY = 0.002
 _HARD_OF_HEARING_ROUNDS = const(3)
+_FAR_HOPS = const(3)
 _PROVEN_RATIO = 0.6
 _GUARDS_WITHOUT_TIME = const(3)
 _LISTENING = "listening"
@@ -51,7 +52,7 @@ class Naps:
         self._resume_ms = self._rounds = 0
         # For how many rounds in a row all neighbours may go unheard by mere chance.
         self.chance_rounds = 0
-        self._has_unslotted = self._has_children = self._is_leaf = False
+        self._has_unslotted = self._has_children = self._is_leaf = self.holds_readings = False
         self._report_seq = 0  # When this round began.
 
     def wake_at_ms(self) -> int:
@@ -114,12 +115,15 @@ class Naps:
                     first_ms, self._awaited[mac] = min(first_ms, spans[mac][0]), spans[mac][1]
         self._first_ms, self._last_ms = first_ms * (is_settled and schedule.is_sure()), last_ms
 
-    def begin_period(self, is_leaf: bool, report_seq: int) -> None:
+    def begin_period(self, is_leaf: bool, hops: int, report_seq: int) -> None:
         self._wake()
         self._is_leaf, self._report_seq, relay = is_leaf, report_seq, self._relay
         self._has_children = any(map(_is_present_child, self._neighbors.table.values()))
-        # A leaf's reading can wait one round, for its report.
-        relay.may_wait = is_leaf and not (self._has_children or relay.may_wait or len(relay.up.queue) > 1)
+        # A reading can wait one round, for the report. That saves a leaf its meeting, and relays an envelope.
+        self.holds_readings = (is_leaf or hops >= _FAR_HOPS) and not self.holds_readings
+        relay.may_wait = (
+            self.holds_readings and is_leaf and not (self._has_children or len(relay.up.queue) > 1)
+        )
         self._opened_ms, self._closed_ms = self._clock.now_ms, 0
         if self._has_unslotted:
             self._schedule.hold(WINDOW_MS)
@@ -158,7 +162,8 @@ class Naps:
 
     def plan_meetings(self, report_seq: int, has_alerts: bool) -> None:
         schedule, relay = self._schedule, self._relay
-        if has_alerts or self._has_children or report_seq != self._report_seq:
+        self.holds_readings = self.holds_readings and report_seq == self._report_seq
+        if has_alerts or self._has_children or not self.holds_readings:
             relay.may_wait = False
         # A monitor that wakes for its parent anyway is there for motes whose own parent fails.
         if schedule.is_slotted and (self._has_children or (relay.up.queue and not self._is_leaf)):

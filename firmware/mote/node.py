@@ -178,7 +178,7 @@ class Mote:
         if self.life.take_news():
             self.outbox.report_now()
         self._post_at_ms = min(self._post_at_ms, self.outbox.poll(self.life.knows_neighbors()))
-        if self.sensor and not self.relay.may_wait:
+        if self.sensor and not (self._naps and self._naps.holds_readings):
             self._post_at_ms = self.sensor.dispatch.poll(self._post_at_ms)
         if connection and not self.search.running:
             self.relay.hand_over(connection.pass_on)
@@ -230,7 +230,7 @@ class Mote:
         self._in_period = True
         self.schedule.begin(self._is_settled())
         if self._naps:
-            self._naps.begin_period(self.assignment.is_leaf(), self.report_seq)
+            self._naps.begin_period(self.assignment.is_leaf(), self.router.hops, self.report_seq)
         self.reception.begin_period()
         self.beacons.begin_period(self.life.is_learning(), self.relay.invite())
         self.life.begin_period()

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _MAX_QUEUED = const(16)  # Beyond these, parcels wait where they are.
 _MAX_QUEUED_WITHOUT_WIFI = const(32)  # Going up. It has the heap, and its children then need not wait.
 _ROOM_FOR_OWN = const(16)
-_BOOT_MASK = const(0xFFF)
 # Each end looks at its radio only every 10 ms.
 _RETRY_MS = const(45)
 _RETRY_SPREAD_MS = const(15)
@@ -52,7 +51,7 @@ _BUSY_LINK_PARCELS = const(16)
 _IDLE = const(0)
 # Each entry on its way down has a note: the next hop's address, and the period in which it came.
 _NOTE_BYTES = const(7)
-_PERIOD_MASK = const(255)
+_BYTE_MASK = const(255)
 
 
 class Relay:
@@ -73,7 +72,7 @@ class Relay:
         self.dropped = self._hop_id = self._period = self._resume_at_ms = self._unanswered_rounds = 0
         self._passed_on = 0  # Parcels on their way up, in this period.
         self.was_answered: bool | None = None  # In this period; None if it has sent no parcel.
-        self._last_taken: dict = {}  # By neighbour: the hop id, marked with its boot.
+        self._last_taken: dict = {}  # By neighbour: the last few hop ids, each marked with its boot.
         # Asleep or in a burst of loss: their parcels wait until they are heard.
         self._unreachable: set = set()
         self.invited: list = []  # Those for whom parcels waited when this period began.
@@ -157,13 +156,11 @@ class Relay:
             self._on_ack(mac, hop_id, rest[0] > 0)
             return
         # Our last answer may have been lost: answer again, but take the parcels once.
-        mark = int.from_bytes(hop_id, "big") | (frame.boot & _BOOT_MASK) << 8 * HOP_ID_BYTES
+        mark, marks = hop_id + bytes((frame.boot & _BYTE_MASK,)), self._last_taken.get(mac, b"")
         is_up, is_bundle = frame.kind in (UP, UP_BUNDLE), frame.kind > ACK
-        is_taken = self._last_taken.get(mac) == mark or self._take(
-            is_up, unbundle(rest) if is_bundle else [rest]
-        )
-        if is_taken:
-            self._last_taken[mac] = mark
+        is_taken = any([marks.startswith(mark, at) for at in range(0, len(marks), len(mark))])
+        if not is_taken and (is_taken := self._take(is_up, unbundle(rest) if is_bundle else [rest])):
+            self._last_taken[mac] = (mark + marks)[: _BURST_FRAMES * len(mark)]
         self._radio.send(ACK, hop_id + bytes((is_taken,)), mac)
         self._schedule.hold_for(_SENDING_MS if is_bundle else _LINGER_MS)
         if is_bundle:
@@ -198,9 +195,9 @@ class Relay:
             self._unanswered_rounds = 0 if self.was_answered else self._unanswered_rounds + 1
             self._router.blame_parent(self._unanswered_rounds * _UNANSWERED_ROUND_PENALTY)
         self._passed_on, self.was_answered = 0, None
-        self._period = (self._period + 1) & _PERIOD_MASK
+        self._period = (self._period + 1) & _BYTE_MASK
         kept = [
-            entry for entry in self.down.queue if (self._period - entry[-1]) & _PERIOD_MASK <= _DOWN_PERIODS
+            entry for entry in self.down.queue if (self._period - entry[-1]) & _BYTE_MASK <= _DOWN_PERIODS
         ]
         self.dropped += len(self.down.queue) - len(kept)
         self.down.queue = kept
