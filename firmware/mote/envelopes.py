@@ -47,7 +47,7 @@ def pack_report(report: dict, neighbors: list) -> bytes:
         _MAINS * report["mains"] | _SLEEPS * report["sleeps"] | _BATTERY_SITE * (report["power"] == "battery")
     )
     flags |= _CROWDED * report.get("crowded", 0) | report.get("pace", 0) << _PACE_SHIFT
-    head = struct.pack(
+    packed = struct.pack(
         ">IIBHIIHBB6s",
         report["seq"],
         int(report["interval_s"] * 1000),
@@ -60,7 +60,9 @@ def pack_report(report: dict, neighbors: list) -> bytes:
         report["channel"],
         unhexlify(report["parent"] or _NOBODY),
     )
-    return head + b"".join([mac + struct.pack("Bb", round(pdr * 100), rssi) for pdr, mac, rssi in neighbors])
+    for pdr, mac, rssi in neighbors:
+        packed += mac + struct.pack("Bb", round(pdr * 100), rssi)
+    return packed
 
 
 def unpack_assignment(payload: bytes) -> dict:

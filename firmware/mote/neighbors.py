@@ -123,10 +123,13 @@ class Neighbors:
 
     def listing(self) -> list:
         # (ratio, address, signal strength) for a report, the best first.
-        listed = [(mac, n) for mac, n in self.table.items() if n.is_measured() and not n.is_stranded()]
-        rows = [(self.ratio(neighbor), mac, neighbor.rssi) for mac, neighbor in listed]
+        # Built once: it is the most that is ever allocated at a time, perhaps beside full queues.
+        listed = self.table.items()
+        rows = [(self.ratio(n), mac, n.rssi) for mac, n in listed if n.is_measured() and not n.is_stranded()]
         rows.sort(reverse=True)
-        return [(ratio, mac, rssi) for ratio, mac, rssi in rows[:_MAX_NEIGHBORS] if ratio >= _LISTED_RATIO]
+        while rows and rows[-1][0] < _LISTED_RATIO:
+            rows.pop()
+        return rows
 
     def seem_exchanged(self) -> bool:
         # Whether good neighbours have gone while new ones are heard, as when the mote is carried elsewhere.

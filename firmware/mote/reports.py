@@ -29,7 +29,7 @@ class Reports:
         report.update({"v": 1, "seq": seq, "interval_s": interval_ms / 1000, "uplink": is_direct})
         if is_direct:
             return _json_pieces(report, rows)
-        packed = pack_report(report, [(pdr, mac, rssi) for pdr, mac, rssi in rows if pdr >= _RELAYED_RATIO])
+        packed = pack_report(report, [row for row in rows if row[0] >= _RELAYED_RATIO])
         return [packed + report.get("awake", b"")]
 
 
