@@ -56,6 +56,9 @@ class Dispatch:
         if 0 < self._answer_by_ms <= now_ms:
             self._misses += 1
             self._answer_by_ms, backlog.sent, backlog.fresh = 0, backlog.stored, b""
+        elif now_ms >= self._ask_at_ms and not (self._answer_by_ms or backlog.fresh):  # noqa: SIM102
+            if now_ms >= self._ask_at_ms + outbox.patience_ms():
+                backlog.sent = backlog.stored  # The app is quiet, so no new reading will ask for a receipt.
         if self._must_describe and self._fields:
             self._must_describe = not outbox.send(_READINGS, _FIELDS + self._fields)
         if outbox.least_delay_ms() > _LONGEST_DELAY_MS:

@@ -241,3 +241,15 @@ def test_a_relayed_mote_on_mains_dates_readings_that_it_takes_between_the_rounds
     audit = ReadingAudit(site, interval_s=120)
     site.run(1800)
     assert audit.problems(1500) == []
+
+
+def test_the_last_reading_of_an_app_that_then_falls_quiet_is_sent_again():
+    site = direct_site(
+        "n = 0\ndef read():\n    global n\n    n += 1\n    return {'n': n} if n <= 3 else None"
+    )
+    site.run(100)
+    site.kill_gateway()
+    site.run(60)
+    site.start_gateway()
+    site.run(3900)
+    assert numbers_of(site) == [1, 2, 3] and site["a"].logic.sensor.backlog.held_bytes() == 0

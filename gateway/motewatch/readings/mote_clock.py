@@ -13,6 +13,7 @@ RATE_DOUBT = 0.015
 RATE_WANDER = 0.006
 """How far it usually is, over a day."""
 LEAST_SPAN_S, BASE_LIFE_S = 600, 3 * 3600
+LONGEST_FIRST_WAIT_S, LONGEST_COMMON_WAIT_S = 7 * 86_400, 900
 TOLERANCE_S, TOLERANCE_SHARE = 2, 0.01
 
 
@@ -63,6 +64,14 @@ class MoteClock:
     def is_new(self) -> bool:
         """Whether it rests on so few messages that all of them may have waited."""
         return len(self._recent) < DOUBTED_MESSAGES
+
+    def has_leapt(self, sent_s: float, arrived_at: float) -> bool:
+        """Whether a message is earlier than any wait of those before it can explain."""
+        if self._best is None:
+            return False
+        apart_s = sent_s - self._best.stamp_s
+        early_s = self._best.at + apart_s - MAX_RATE_ERROR * abs(apart_s) - arrived_at
+        return early_s > (LONGEST_FIRST_WAIT_S if self.is_new else LONGEST_COMMON_WAIT_S)
 
     def doubt(self) -> None:
         """The clock may have leapt. What was heard before counts only for the next few messages."""

@@ -43,8 +43,9 @@ class Series:
         if page.sent_s is None:
             return
         is_new = page.first + len(page.entries) - 1 > self.received
-        if is_new and page.sent_s < (self.last_stamp_s or 0):
-            self.forget_time()  # It was set back.
+        is_set_back = is_new and page.sent_s < (self.last_stamp_s or 0)
+        if is_set_back or self.clock.has_leapt(page.sent_s, now_at):
+            self.forget_time()
         elif boot != self.boot:
             self.clock.doubt()
         self.boot = boot

@@ -159,6 +159,15 @@ def test_a_first_reading_that_waited_in_a_relay_is_stored_with_its_true_time(des
     assert [reading.at - START_AT for reading in desk.store.readings(MOTE)] == [0, 520]
 
 
+@pytest.mark.parametrize(("before", "leap_s"), [(1, 800_000_000), (5, 3600)])
+def test_an_app_that_sets_its_clock_forward_moves_no_earlier_reading(desk, before, leap_s):
+    for number in range(1, 8):
+        desk.send_page(number, waited_s=-leap_s * (number > before))
+        desk.run(30)
+    desk.run(1500)
+    assert [reading.at - START_AT for reading in desk.store.readings(MOTE)] == list(range(0, 210, 30))
+
+
 def test_readings_follow_a_clock_that_is_set_before_they_are_written(desk):
     desk.send_page(1)
     desk.wall_offset_s += 86_400
