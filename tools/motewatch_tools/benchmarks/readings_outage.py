@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import StrEnum
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -31,8 +32,12 @@ def switches(site: VirtualSite, part: Part) -> tuple[Callable[[], object], Calla
         return site.broker.switch_off, site.broker.switch_on
     if part == Part.GATEWAY:
         return site.kill_gateway, site.start_gateway
-    uplinks = [site[name] for name in site.uplinks]
-    return lambda: [mote.power_off() for mote in uplinks], lambda: [mote.power_on() for mote in uplinks]
+
+    def switch(is_on: bool) -> None:
+        for name in site.uplinks:
+            (site[name].power_on if is_on else site[name].power_off)()
+
+    return partial(switch, False), partial(switch, True)
 
 
 def measure(motes: int, power: str, part: Part, hours: float, seed: int) -> tuple[str, list[str]]:
