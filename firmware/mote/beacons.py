@@ -42,6 +42,7 @@ _ROAMING_MS = const(150_000)
 _ROAMING_SPARE_PERIODS = const(2)
 _PROBES_PER_GRID_TIME = const(2)  # Samples that far apart share no burst.
 _LINGER_MS = const(30)  # After a beacon in a slot, for a neighbour that we do not listen for to speak up.
+_URGENT_ROUNDS = const(3)
 _NOT_DUE = const(0)
 _NOBODY = b"\0\0\0"
 
@@ -74,8 +75,8 @@ class Beacons:
         self._probe_at_ms = _NOT_DUE
         self._hurry = is_learning or self._schedule.surveying
         for neighbor in self._neighbors.table.values():
-            # A doubt that was strong in the last round goes on, even if we miss this round's call.
-            if (neighbor.echoes(URGENT) and not neighbor.quiet) or neighbor.is_in_doubt():
+            # A strong doubt goes on although we miss its calls, since that may be what it is about.
+            if (neighbor.echoes(URGENT) and neighbor.quiet <= _URGENT_ROUNDS) or neighbor.is_in_doubt():
                 self._stay_for_probes(neighbor)
 
     def _grid_with(self, neighbor: "Neighbor") -> "Grid | None":

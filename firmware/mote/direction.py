@@ -23,6 +23,7 @@ _LOSS_STRONG_DOUBT = 2.5
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
+_MAX_SPANNED_ROUNDS = const(2)  # Counts that come late speak for so many.
 # Short periods give chance more tries a day, so they need more evidence.
 _SHORT_PERIOD_MS = const(30_000)
 _LOSS_LIMIT = const(11)
@@ -59,7 +60,8 @@ _RSSI_RECENT = const(8)
 _RSSI_NOISE = const(9)
 _RSSI_SAMPLES = const(10)
 _SHIFTED = const(11)
-_FIGURES = const(12)
+_PERIODS = const(12)  # That the counts to come will span.
+_FIGURES = const(13)
 _NO_COUNT = const(-1)
 
 
@@ -103,18 +105,24 @@ class Direction:
         # The next counts only set a starting point.
         self._figures[_EXPECTED] = _NO_COUNT
 
-    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float) -> int:
+    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float, quiet: int) -> int:
         # Takes running counts; returns the probes that the next period is worth.
         figures = self._figures
         sent = (expected - int(figures[_EXPECTED])) & BYTE_MASK
         arrived = (heard - int(figures[_HEARD])) & BYTE_MASK
+        figures[_PERIODS] += 1
         if figures[_EXPECTED] != _NO_COUNT and 0 < arrived <= sent:
             self._judge_loss(sent, arrived / sent, usual)
             self._judge_rssi(rssi)
+        figures[_PERIODS] *= figures[_EXPECTED] != _NO_COUNT and not arrived
         figures[_EXPECTED], figures[_HEARD] = expected, heard
         if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
             return 0
+        # Rounds are long, so a beacon missed on top of a doubt does not wait to be counted.
         score = figures[_SCORE]
+        score += _LOSS_STRONG_DOUBT * (
+            score > _LOSS_DOUBT and quiet > 0 and self._period_ms > _SHORT_PERIOD_MS
+        )
         return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (score > _LOSS_DOUBT)
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
@@ -127,7 +135,8 @@ class Direction:
         limit = _LOSS_LIMIT if self._period_ms > _SHORT_PERIOD_MS else _SHORT_PERIOD_LOSS_LIMIT
         limit += int(max(0, _MIDDLING_RATIO - usual) * _MIDDLING_EVIDENCE)
         evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
-        evidence = min(_LOSS_PER_PERIOD, evidence * min(sent, _SAMPLES_PER_PERIOD))
+        periods = min(figures[_PERIODS], _MAX_SPANNED_ROUNDS) if self._period_ms > _SHORT_PERIOD_MS else 1
+        evidence = min(periods * _LOSS_PER_PERIOD, evidence * min(sent, periods * _SAMPLES_PER_PERIOD))
         figures[_SCORE] = min(limit, max(0, figures[_SCORE] + evidence))
         figures[_RECENT] += (ratio - figures[_RECENT]) / _RECENT_PERIODS
         figures[_LOSSY] = figures[_SCORE] >= limit or (figures[_LOSSY] > 0 and figures[_SCORE] > 0)

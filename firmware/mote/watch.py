@@ -81,12 +81,17 @@ class Watcher:
             inbound.skip()
             outbound.skip()
             return 0
-        doubt = inbound.judge_quality(neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual())
+        doubt = inbound.judge_quality(
+            neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual(), neighbor.quiet
+        )
         self._judge_silence(inbound, neighbor)
         if not echo:
             outbound.skip()
             return doubt
         usual = neighbor.usual_outbound(0)
         return max(
-            doubt, outbound.judge_quality(echo[ECHO_EXPECTED], echo[ECHO_HEARD], echo[ECHO_RSSI], usual)
+            doubt,
+            outbound.judge_quality(
+                echo[ECHO_EXPECTED], echo[ECHO_HEARD], echo[ECHO_RSSI], usual, echo[ECHO_QUIET]
+            ),
         )
