@@ -74,9 +74,9 @@ class Health:
             neighbors.assume_isolated(_DEAF_PERIODS)
 
     def periods_lost(self) -> int:
-        # Before this boot. Resets that cured nothing tell that.
+        # Before this boot. Resets that cured nothing tell that, but the first may well be the cure.
         resets = self._boots.radio_resets
-        return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** (resets - 1) if resets else 0
+        return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** (resets - 1) if resets > 1 else 0
 
     def on_new_channel(self) -> None:
         self._treated = _WELL  # It was the channel, then, and not the radio.

@@ -146,6 +146,14 @@ def test_unanswered_parcels_bring_a_prompt_reset_although_the_last_echo_told_of_
     site.run_until(lambda: site["a"].resets, timeout_s=11 * site.period_s)
 
 
+def test_after_its_first_radio_reset_a_sleeper_searches_as_eagerly_as_after_any_start():
+    site = formed({("u", "a"): 1.0}, power="battery", round_s=20)
+    site.jam("u", "a")
+    site.run_until(lambda: site["a"].resets, timeout_s=15 * site.period_s)
+    site.run(2.5 * site.period_s)
+    assert site["a"].logic.life.state == "searching"
+
+
 def test_a_mote_that_is_simply_alone_resets_ever_more_seldom_and_claims_no_cure():
     site = formed({("u", "a"): 0.97})
     site["a"].power_off()
