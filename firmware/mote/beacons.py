@@ -63,7 +63,7 @@ class Beacons:
         self._own, self._heard = Head(), Head()
         self._probes = self._prompts = self._sent_at_ms = self._first_echo = 0
         self._probe_at_ms = self._answer_at_ms = self._exact_at_ms = _NOT_DUE
-        self._regular_is_due = self._hurry = self._is_off_grid = self._heard_all = False
+        self._regular_is_due = self._hurry = self._is_off_grid = self._heard_all = self._sleeps = False
         self._packing_ms = 0  # How long a beacon takes to make.
         self._invited: list = []
         self._own.round_ms = schedule.period_ms * schedule.in_rounds
@@ -90,7 +90,10 @@ class Beacons:
 
     def end_period(self, sleeps: bool) -> None:
         schedule = self._schedule
-        self._heard_all = not sleeps or (not schedule.has_napped and schedule.end_ms >= LONGEST_WINDOW_MS)
+        self._sleeps, self._heard_all = (
+            sleeps,
+            not schedule.has_napped and schedule.end_ms >= LONGEST_WINDOW_MS,
+        )
         self._regular_is_due = False
         self._probe_at_ms = self._exact_at_ms = _NOT_DUE
         if self._schedule.in_rounds:
@@ -293,7 +296,8 @@ class Beacons:
         extras = grid.attended.get(neighbor, 0) if grid and not head.flags & OFF_GRID else 0
         if head.index <= extras or not schedule.has_napped:
             extras_before = grid.attended_before.get(neighbor, 0) if grid else 0
-            sent_before = head.sent_before if self._heard_all else min(head.sent_before, 1 + extras_before)
+            heard_all = not self._sleeps or (self._heard_all and not head.flags & SLOTTED)
+            sent_before = head.sent_before if heard_all else min(head.sent_before, 1 + extras_before)
             self._neighbors.count_beacon(neighbor, head.period, head.index, sent_before, schedule.surveying)
 
     def _is_overlooked(self, neighbor: "Neighbor") -> bool:

@@ -105,7 +105,7 @@ class Direction:
         # The next counts only set a starting point.
         self._figures[_EXPECTED] = _NO_COUNT
 
-    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float, quiet: int) -> int:
+    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float, is_suspect: bool) -> int:
         # Takes running counts; returns the probes that the next period is worth.
         figures = self._figures
         sent = (expected - int(figures[_EXPECTED])) & BYTE_MASK
@@ -118,10 +118,10 @@ class Direction:
         figures[_EXPECTED], figures[_HEARD] = expected, heard
         if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
             return 0
-        # Rounds are long, so a beacon missed on top of a doubt does not wait to be counted.
+        # Rounds are long, so a strong doubt is seen through, and a miss on top of a slight one adds to it.
         score = figures[_SCORE]
         score += _LOSS_STRONG_DOUBT * (
-            score > _LOSS_DOUBT and quiet > 0 and self._period_ms > _SHORT_PERIOD_MS
+            score > _LOSS_DOUBT and is_suspect and self._period_ms > _SHORT_PERIOD_MS
         )
         return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (score > _LOSS_DOUBT)
 

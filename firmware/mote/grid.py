@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
     from .neighbor import Neighbor
 
-_TIMES_MS = (750, 3300, 3750, 4200)  # Phases, to which each mote adds its slot.
+_TIMES_MS = (750, 3300, 4300, 5300, 6300, 7300)  # Phases, to which each mote adds its slot.
+GRID_END_MS = const(8100)
 _EARLY_MS = const(3)
 _LATE_MS = const(15)
 _TIMES_PER_ASKING = const(2)  # The next asking may be lost.

@@ -2,7 +2,7 @@
 from micropython import const
 
 from .frames import SLOT_MS
-from .grid import Grid
+from .grid import GRID_END_MS, Grid
 from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
@@ -22,7 +22,8 @@ _MAX_MEETING_STEPS = const(14)
 _MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so long.
 
 # The guard is how early the radio starts. It follows the errors seen in our time.
-_FIRST_GUARD_MS = const(40)
+_FIRST_GUARD_MS = const(45)  # For a round of a minute.
+_MINUTE_MS = const(60_000)
 _LEAST_GUARD_MS = const(15)
 _MAX_GUARD_MS = const(500)
 _GUARD_DEVIATIONS = 2.2
@@ -32,6 +33,7 @@ _MAX_MISSED = const(16)
 # While the time is in doubt the window is wider, by this share of a round for each round without it.
 _DOUBT_PER_ROUND = 0.02
 _MAX_DOUBT = 0.04
+_FIRST_DOUBT_MS = const(1200)  # One miss or leap is more often noise, which long rounds make dear.
 _DOUBT_ROUNDS = const(5)  # Past these, searching helps.
 _CALLS = const(2)
 _CALL_GAP_MS = const(130)
@@ -51,7 +53,9 @@ class Rounds(Continuous):
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         super().__init__(clock, period_ms)
-        self.probe_gap_ms, self.relay_ms, self.guard_ms = _PROBE_GAP_MS, BEACONS_END_MS, _FIRST_GUARD_MS
+        self.probe_gap_ms, self.relay_ms = _PROBE_GAP_MS, BEACONS_END_MS
+        # The errors of a round's sleeps add up as a random walk.
+        self.guard_ms = self._first_guard_ms = int(_FIRST_GUARD_MS * (period_ms / _MINUTE_MS) ** 0.5)
         self.bookings: dict = {}
         self.grid = Grid(self.book)
         self.held_ms = 0  # The radio stays on until this phase.
@@ -82,7 +86,7 @@ class Rounds(Continuous):
         self._moving_rounds = max(0, self._moving_rounds - 1)
         slot = self._old_slot if self._moving_rounds else self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
-        self.end_ms = LONGEST_WINDOW_MS if self.is_slotted else WINDOW_MS
+        self.end_ms = GRID_END_MS if self.is_slotted else WINDOW_MS
 
     def advance(self, is_following: bool, chance_rounds: int) -> None:
         self.grid.close()
@@ -97,6 +101,8 @@ class Rounds(Continuous):
         doubt = _DOUBT_PER_ROUND * (missed + (self._syncs < _SETTLING_SYNCS) + bool(self._leap))
         is_in_doubt = is_following and missed <= _DOUBT_ROUNDS
         self._doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
+        if missed + bool(self._leap) == 1 and self._syncs >= _SETTLING_SYNCS:
+            self._doubt_ms = min(self._doubt_ms, _FIRST_DOUBT_MS + int(abs(self._leap) * self.period_ms))
         self.missed = min(self.missed + 1, _MAX_MISSED)
         while True:
             self.start_ms += self.period_ms
@@ -190,7 +196,7 @@ class Rounds(Continuous):
         return abs(error_ms) > self._leap_ms()
 
     def _leap_ms(self) -> int:
-        return 2 * max(self.guard_ms, _FIRST_GUARD_MS)
+        return 2 * max(self.guard_ms, self._first_guard_ms)
 
     def _measure_drift(self, rounds: int) -> None:
         share = -self._error_ms / (self._clock.drifting_ms - self._measured_at_ms)

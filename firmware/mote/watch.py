@@ -81,8 +81,9 @@ class Watcher:
             inbound.skip()
             outbound.skip()
             return 0
+        in_doubt = neighbor.is_in_doubt()
         doubt = inbound.judge_quality(
-            neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual(), neighbor.quiet
+            neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual(), in_doubt or neighbor.quiet > 0
         )
         self._judge_silence(inbound, neighbor)
         if not echo:
@@ -92,6 +93,10 @@ class Watcher:
         return max(
             doubt,
             outbound.judge_quality(
-                echo[ECHO_EXPECTED], echo[ECHO_HEARD], echo[ECHO_RSSI], usual, echo[ECHO_QUIET]
+                echo[ECHO_EXPECTED],
+                echo[ECHO_HEARD],
+                echo[ECHO_RSSI],
+                usual,
+                in_doubt or echo[ECHO_QUIET] > 0,
             ),
         )
