@@ -24,6 +24,8 @@ class Board:
         self.open = open
         model = getattr(self.sys.implementation, "_machine", "").split("ESP32")[-1].lstrip("-")[:2]
         self.chip = _CHIPS.index(model) if model in _CHIPS else 0
+        # On a C6, light sleep hangs from MicroPython 1.27 on.
+        self.can_sleep = self.chip != _C6 or self.sys.implementation.version < (1, 27)
         # Collect early. Otherwise lasting objects land all over the heap, and leave no gap for a report.
         self.gc.threshold(_COLLECT_AFTER_BYTES)
 
@@ -39,8 +41,7 @@ class Board:
             (getattr(module, "free_startup_code", None) or bool)()
 
     def rest(self, duration_ms: int) -> None:
-        # On a C6, light sleep hangs from MicroPython 1.27 on. `flash` lets such a board be always on only.
-        (self.time.sleep_ms if self.chip == _C6 else self.machine.lightsleep)(duration_ms)
+        (self.machine.lightsleep if self.can_sleep else self.time.sleep_ms)(duration_ms)
 
     def has_app(self) -> bool:
         # By looking: an ImportError from inside the user's file is an error to report, not "no app".

@@ -55,7 +55,9 @@ class Mote:
         self._board, self._settings, self._boots = board, settings, boots
         self.boot, self.radio, self.id = boots.boot, radio, hexlify(radio.mac).decode()
         has_wifi = bool(settings["wifi_ssid"])
-        self.sleeps = settings["power"] == "battery" and not has_wifi and not settings["mains"]
+        self.sleeps = (
+            settings["power"] == "battery" and board.can_sleep and not (has_wifi or settings["mains"])
+        )
         poller.register(radio.espnow, board.select.POLLIN)
         self.clock = clock = Clock(board, self.sleeps)
         self.schedule = schedule = _schedule_for(settings, clock)

@@ -98,6 +98,8 @@ class Updater:
                 board.os.rename(FOLDER + "trial", FOLDER + order["keep_as"])
             except OSError as error:
                 self._error = repr(error)
+        if "go_back" in order:
+            fall_back(board, order["go_back"])
         if "settings" in order:
             answer["settings"] = [self._settings.get(name) for name in order["settings"]]
             answer["files"] = [self._digests(places) for places in order["files"]]

@@ -10,6 +10,10 @@ TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from typing import Any
 
+# The new code may fill the flash. This file holds the room for the folders and notes that going back needs.
+_RESERVE = FOLDER + "reserve"
+_FOLDER_BYTES = const(8192)
+
 
 def carry_on(board: "Any", phase: str) -> bool:
     # Returns False if the flash allows neither the update nor its undoing.
@@ -18,6 +22,8 @@ def carry_on(board: "Any", phase: str) -> bool:
             phase = _mark(board, phase, _unpack(board))
         if phase == "switching":
             phase = _mark(board, phase, _switch(board))
+        if phase in ("trial", "undoing") and files_under(board.os, _RESERVE):
+            board.os.remove(_RESERVE)
         if phase == "trial":
             _note_reset(board)
             phase = _mark(board, phase, "undoing")
@@ -47,6 +53,10 @@ def _unpack(board: "Any") -> str:
         moves = unpack(board)
         with board.open(FOLDER + "moves", "w") as file:
             file.write(json.dumps(moves))
+        folders = {folder for source, _ in moves for folder in _folders_of(source)}
+        with board.open(_RESERVE, "wb") as file:
+            for _ in folders:
+                file.write(bytes(_FOLDER_BYTES))
     except Exception as error:
         clear(board, ("ordered",))
         _refuse(board, error)
@@ -77,11 +87,16 @@ def _moves(board: "Any") -> list:
 
 def _move(board: "Any", moves: list) -> None:
     # No move replaces a file. So one whose target is taken, or whose source is gone, is done or not due.
-    os = board.os
+    os, failure = board.os, None
     for source, target in moves:
         if files_under(os, source) and not files_under(os, target):
             _for_folders(os.mkdir, _folders_of(target))
-            os.rename(source, target)
+            try:
+                os.rename(source, target)
+            except OSError as error:
+                failure = error  # One driver that cannot return must not keep the firmware out.
+    if failure:
+        raise failure
     # An empty folder would be imported in place of a module of its name.
     for source, _ in moves:
         if not source.startswith(FOLDER) and not files_under(os, source):

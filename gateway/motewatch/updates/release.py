@@ -18,7 +18,7 @@ SETTINGS = (*SHARED, "report_s", "channel", *WIFI, *BROKER)
 OWN_WIFI = "own_wifi"
 
 _BLOCK_BYTES = 4096
-_SPARE_BLOCKS = 8  # For folders, settings and the loader's notes.
+_SPARE_BLOCKS = 16  # For folders, settings, and the loader's notes and reserve.
 _FLOAT_TOLERANCE = 1e-5  # A board's floats have 32 bits.
 
 Rhythm = tuple[str, float]

@@ -7,7 +7,7 @@ import pytest
 from motewatch.updates.package import APP_PLACES, pack
 from motewatch_tools.harness import Hardware, World
 from motewatch_tools.harness.battery import Use
-from motewatch_tools.harness.board.storage import FLASH_BYTES
+from motewatch_tools.harness.board.storage import FLASH_BYTES, free_blocks
 from tests.firmware.updates.sites import APP, PAIR, SOURCE, Site, changed, in_each_pass
 
 HANG = "self._board.time.sleep_ms(10_000_000)"
@@ -30,6 +30,7 @@ FAULTS = {
         {"firmware": changed("Updater._answer = lambda *_: 0", "updater")},
         "did not reach",
     ),
+    "takes no chunks": ({"firmware": changed("Updater._on_chunk = lambda *_: 0", "updater")}, "went back"),
     "app without its driver": ({"app": {"app.py": b"import bme280"}}, "bme280"),
     "app that hangs": ({"app": {"app.py": b"import time\ndef read():\n    time.sleep_ms(99_000)"}}, "hung"),
 }
@@ -101,6 +102,27 @@ def test_a_full_file_system_or_a_weak_battery_refuses_before_anything_is_touched
     assert site.update(app=APP) == dict.fromkeys("uab", "updated") | {"c": "refused"}
     assert ("battery" if trouble == "weak" else "file system") in site.of("c").detail
     assert mote.files == before and not mote.resets
+
+
+@pytest.mark.parametrize("broken", ["hand_over", "is_due"])
+def test_firmware_that_cannot_install_the_next_is_told_to_go_back(broken):
+    site = Site(PAIR)
+    assert site.update(["b"], firmware=changed(f"Updater.{broken} = lambda _: 0", "updater")) == {
+        "b": "updated"
+    }
+    assert site.update(["b"], app=APP) == {"b": "failed"} and "update once more" in site.of("b").detail
+    assert site.update(["b"], app=APP) == {"b": "updated"}
+
+
+def test_a_mote_whose_flash_has_filled_up_on_trial_goes_back_whole():
+    site = Site(PAIR)
+    site["b"].files.update({"/app.py": APP["app.py"], "/drivers/probe/bus/i2c.py": b"x"})
+    before = site.in_use("b")
+    site.start(["b"], firmware=changed(""), app=APP)
+    site.reach("b", "trial")
+    site["b"].files["/ballast"] = before["/ballast"] = bytes(4096 * free_blocks(site["b"].device))
+    site["b"].reset()
+    assert site.finish() == {"b": "failed"} and site.in_use("b") == before
 
 
 def test_a_package_that_the_flash_has_damaged_is_not_installed():

@@ -40,8 +40,9 @@ def test_only_what_differs_is_sent_and_what_is_left_over_goes():
     site["b"].files.update(
         {"/mote/stale.py": b"x", "/drivers/old/x.py": b"x", "/lib/mine.py": b"x", "/log": b"x"}
     )
+    posted = site.record("down")
     site.update(["b"], firmware=changed("", "pace"), app=APP)
-    assert len(site["b"].files["/update/package"]) < 2000
+    assert sum(len(message.payload) for message in posted) < 4000
     assert {"/lib/mine.py", "/log"} == {path for path in site.in_use("b") if path[1:] not in SOURCE | APP} - {
         "/motewatch.json"
     }
@@ -65,7 +66,7 @@ def test_bytecode_replaces_source_through_a_link_that_fails_at_every_chunk():
 
     site["b"].logic.orders.handlers[133] = lose_each_once
     assert site.update(["b"], firmware=installed_firmware()) == {"b": "updated"}
-    assert len(seen) == -(-len(site["b"].files["/update/package"]) // 208) > 100
+    assert len(seen) == max(int.from_bytes(offset) for offset in seen) // 208 + 1 > 100
     assert {path[1:] for path in site.in_use("b")} == {*installed_firmware(), "motewatch.json"}
 
 
@@ -119,6 +120,16 @@ def test_a_new_wifi_password_reaches_the_other_uplinks_through_the_first():
     assert site.finish() == {"u": "updated", "b": "updated", "a": "current", "c": "current"}
     assert site["u"].connected and site["b"].connected
     assert not any(b"password" in sent for sent in [*air, *(message.payload for message in posted)])
+
+
+def test_a_mote_with_its_own_connection_goes_first_with_a_new_password():
+    site = Site()
+    site["c"].configure(wifi_ssid="Out of reach", wifi_password="unknown")
+    site["c"].reset()
+    site.run(300)
+    site.start(app=APP, wifi_password="a new password")
+    site.run_until(lambda: any("/update/trial" in mote.files for mote in site))
+    assert [mote.name for mote in site if "/update/trial" in mote.files] == ["u"]
 
 
 def test_a_mote_keeps_its_own_app_and_its_own_network():

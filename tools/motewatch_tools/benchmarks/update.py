@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from motewatch.updates.package import FIRMWARE_PLACES, pack
 from motewatch_tools.harness.delivery import Delivery
 from motewatch_tools.harness.site import VirtualSite
 from motewatch_tools.harness.updating import finish_update, installed_firmware, start_update
@@ -58,7 +59,7 @@ def main(
     wanted = {f"/{path}": content for path, content in installed_firmware().items()}
     done = sum(outcomes[m.name].state == "updated" and wanted.items() <= m.files.items() for m in motes)
     is_in_time = done == len(motes) and took_s <= 3600 * LIMITS_H[power]
-    sent_bytes = max(len(mote.files.get("/update/package", b"")) for mote in motes)
+    sent_bytes = len(pack(installed_firmware(), FIRMWARE_PLACES, (), {}))
     print(
         f"{power}: {sent_bytes} bytes on {done} of {len(motes)} motes "
         f"in {took_s / 60:.0f} min: {_verdict(is_in_time)}"

@@ -14,6 +14,7 @@ _CONTENT = (PACKAGE, LOADER, SETTINGS, APP, OWN_APP, DRIVERS)
 _END_UPDATE = (
     "import os; 'update' in os.listdir() and [os.remove('update/' + n) for n in os.listdir('update')]"
 )
+_DISOWN_APP = f"import os; '{OWN_APP}' in os.listdir() and os.remove('{OWN_APP}')"
 
 
 def check_folder(folder: Path) -> None:
@@ -33,6 +34,8 @@ def write_bundle(folder: Path, files: Files) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name in (PACKAGE, LOADER, *[DRIVERS] * (APP in files)):
             shutil.rmtree(folder / name, ignore_errors=True)
+        if APP in files:
+            (folder / OWN_APP).unlink(missing_ok=True)
         for name in folders_of(files):
             (folder / name).mkdir()
         (folder / SETTINGS).unlink(missing_ok=True)
@@ -50,6 +53,7 @@ def install_commands(folder: Path) -> list[str]:
         f"cd {shlex.quote(str(folder))}",
         f'mpremote resume exec "{STRETCH_WATCHDOG}"',
         f'mpremote exec "{_END_UPDATE}"',
+        *[f'mpremote exec "{_DISOWN_APP}"'] * (APP in sources and OWN_APP not in sources),
         f"mpremote cp -r {' '.join(sources)} :",
         f"mpremote cp {MAIN} : + reset",
     ]

@@ -150,17 +150,20 @@ class Jobs:
             is_new = errand.difference is not None and errand.state != "ready" and _is_unproven(errand, job)
             return mote.state in ("online", "waiting") and misses < FIRST_MAX_MISSES and (is_asked or is_new)
 
+        def rank(mote: Mote) -> tuple[int, float]:
+            # Only a mote with its own connection can try a new way to the broker, on which others depend.
+            # Otherwise one is best that runs the relay's code, yet is quick to reach and carries nobody.
+            is_network = not {*WIFI, *BROKER}.isdisjoint(set(errands[mote.id].changes) - set(job.proven))
+            if mote.report.relayed:
+                return 1 + is_network, self._contacts.hops(mote.id) + 0.75 * (mote.id in relays)
+            return not is_network and errands[mote.id].difference is not None, 2 + 0.75 * (mote.id in relays)
+
         if job.first in errands and is_fit(job.first):
             return
         motes = [self._roster.motes[mote_id] for mote_id in errands if is_fit(mote_id)]
         relays = {mote.report.parent for mote in self._roster.motes.values()} if motes else set()
-
-        def rank(mote: Mote) -> tuple[bool, float]:
-            # Best is one that runs the relay's code, yet is quick to reach and carries nobody.
-            cannot_show = mote.report.relayed and not {*WIFI, *BROKER}.isdisjoint(errands[mote.id].changes)
-            return cannot_show, (self._contacts.hops(mote.id) or 2) + 0.75 * (mote.id in relays)
-
-        first = min(motes, key=rank).id if motes else None
+        best = min(motes, key=rank, default=None)
+        first = best.id if best and errands[best.id].difference else None  # Else it is still being asked.
         if first != job.first:
             job.first = first
             self._ledger.mark("job", number)

@@ -10,6 +10,7 @@ from motewatch.core.topology.liveness import Liveness
 from motewatch.core.topology.motes import Mote, Roster
 from motewatch.core.updating.contacts import About, Contact, Contacts, Standing
 from motewatch.core.updating.ledger import Errand, Job, Ledger
+from motewatch.updates.package import ID_BYTES
 from motewatch.updates.release import BROKER, WIFI, rhythm_of
 
 TRIAL_INTERVALS = 30
@@ -20,7 +21,10 @@ MAX_TRIES = 3
 """For a trial that fails through a loss of power, or while the gateway is away."""
 AWAY_S = 10
 APP_FAILED = "its app raised"
+CANNOT_INSTALL = "its firmware did not install the update"
 
+_PROBE = bytes(range(256))
+"""Takes the place of the package, in two chunks, to show that new firmware can receive another."""
 _CAUSES = {
     "refused": "it could not unpack the update",
     "power": "it lost power on trial",
@@ -84,7 +88,10 @@ class Trials:
         elif not (contact.about and contact.standing):
             self._contacts.ask_about(mote)
         elif contact.standing.attempt != errand.attempt:
-            self._ledger.set_state(mote.id, "waiting")  # Something else has restarted it.
+            if errand.tries < MAX_TRIES:
+                self._ledger.set_state(mote.id, "waiting")  # Something else may have restarted it.
+            else:
+                self._rescue(mote, contact.standing)
         elif contact.standing.phase == "trial":
             self._ledger.set_state(mote.id, "trial")
             self._judge(mote, errand, job, contact)
@@ -120,10 +127,29 @@ class Trials:
         wait_s = errand.restart_at - self._context.wall_s
         if contact.standing is None:
             self._contacts.order(mote)
+        elif contact.standing.will_restart and wait_s < -errand.trial_s:
+            errand.tries = MAX_TRIES
+            self._rescue(mote, contact.standing)
         elif not contact.standing.will_restart:
             at_ms = round(1000 * (self._context.now_s + wait_s - contact.booted_s))
             forgets = "channel" in errand.changes  # Or it would try the new one only after a loss of power.
             self._contacts.order(mote, restart_at_ms=at_ms, install=errand.attempt, forget_channel=forgets)
+
+    def _rescue(self, mote: Mote, standing: Standing) -> None:
+        """No trial can show that a firmware installs the next. If it does not, the one before takes over."""
+        if standing.phase == "kept":
+            self._contacts.order(mote, go_back=CANNOT_INSTALL)
+        else:
+            advice = "; it has the firmware before that again, so update once more" * (
+                standing.phase == "failed"
+            )
+            self._ledger.set_state(mote.id, "failed", CANNOT_INSTALL + advice)
+
+    def _takes_chunks(self, mote: Mote, standing: Standing | None) -> bool:
+        if standing and (standing.package_id, standing.saved_bytes) == (_PROBE[:ID_BYTES].hex(), len(_PROBE)):
+            return True
+        self._contacts.send_chunks(mote, _PROBE, 0)
+        return False
 
     def _judge(self, mote: Mote, errand: Errand, job: Job, contact: Contact) -> None:
         if errand.objection.startswith(APP_FAILED):
@@ -134,6 +160,8 @@ class Trials:
             return
         self._object(mote.id, errand, self._objection(mote, errand) or self._site_objection(errand, job))
         if errand.objection:
+            return
+        if "firmware" in errand.changes and not self._takes_chunks(mote, contact.standing):
             return
         if errand.is_switch and not job.switch_passed:
             job.switch_passed = True

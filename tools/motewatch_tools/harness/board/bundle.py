@@ -37,6 +37,7 @@ class FakeBoard:
         self.gc = SimpleNamespace(collect=lambda: None, mem_free=radio.free_heap_bytes)
         self.log = device.log
         self.chip = CHIP_NAMES.index(device.hardware.chip)
+        self.can_sleep = True
         self._device = device
 
     def open(self, path: str, mode: str = "r") -> Any:
