@@ -4,6 +4,7 @@ from micropython import const
 
 from .frames import NEW_HERE, NO_ROUTE, SLOT_MS, SLOTTED
 from .neighbor import HEARD_NOW
+from .rounds import HARD_OF_HEARING_ROUNDS, Rounds
 from .schedule import BEACONS_END_MS, MEETING_STEP_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from .neighbors import Neighbors
     from .radio import Radio
     from .relay import Relay
-    from .rounds import Rounds
 
 _FIRST_START_MS = const(100)  # What starting the radio takes, until it has been measured.
 _LEAST_NAP_MS = const(15)  # On top of that.
@@ -26,7 +26,6 @@ _CHILD_QUIET_PERIODS = const(3)
 _NEWCOMER_QUIET_PERIODS = const(2)
 _MAX_CHANCE_ROUNDS = const(10)
 _UNLIKELY = 0.002
-_HARD_OF_HEARING_ROUNDS = const(3)
 _FAR_HOPS = const(3)
 _PROVEN_RATIO = 0.6
 _GUARDS_WITHOUT_TIME = const(3)
@@ -40,7 +39,7 @@ def _is_present_child(neighbor: "Neighbor") -> bool:
 
 class Naps:
     def __init__(
-        self, radio: "Radio", clock: "Clock", schedule: "Rounds", neighbors: "Neighbors", relay: "Relay"
+        self, radio: "Radio", clock: "Clock", schedule: Rounds, neighbors: "Neighbors", relay: "Relay"
     ) -> None:
         self._radio, self._clock, self._schedule, self._neighbors = radio, clock, schedule, neighbors
         self._relay = relay
@@ -69,7 +68,7 @@ class Naps:
         if neighbor.is_linked() or _is_present_child(neighbor):
             return True
         if neighbor.flags & SLOTTED:
-            if self.chance_rounds > _HARD_OF_HEARING_ROUNDS:
+            if self.chance_rounds > HARD_OF_HEARING_ROUNDS:
                 return True  # Any of them may be the one to give us the time.
             # It may become a link, so it is followed for as long as it is heard.
             return not neighbor.quiet and self._neighbors.ratio(neighbor) < _PROVEN_RATIO

@@ -35,6 +35,7 @@ _DOUBT_PER_ROUND = 0.02
 _MAX_DOUBT = 0.04
 _FIRST_DOUBT_MS = const(1200)  # One miss or leap is more often noise, which long rounds make dear.
 _DOUBT_ROUNDS = const(5)  # Past these, searching helps.
+HARD_OF_HEARING_ROUNDS = const(3)  # A mote is that if more rounds can pass unheard by chance.
 _CALLS = const(2)
 _CALL_GAP_MS = const(130)
 
@@ -95,11 +96,14 @@ class Rounds(Continuous):
         if rounds and not self.missed:
             square = min(_GUARD_DEVIATIONS * worst_ms, _GUARD_STEP * self.guard_ms) ** 2 / rounds
             square = self.guard_ms**2 + (square - self.guard_ms**2) / _GUARD_ROUNDS
-            self.guard_ms = max(_LEAST_GUARD_MS, min(_MAX_GUARD_MS, round(square**0.5)))
+            if self._syncs >= _SETTLING_SYNCS:  # Before that, the error is the drift.
+                self.guard_ms = max(_LEAST_GUARD_MS, min(_MAX_GUARD_MS, round(square**0.5)))
             self._measure_drift(rounds)
-        missed = max(0, self.missed - chance_rounds)
+        # A step in the clock's rate is out of reach after three rounds. Only the hard of hearing wait longer.
+        chance_rounds = chance_rounds if chance_rounds > HARD_OF_HEARING_ROUNDS else min(chance_rounds, 1)
+        missed = self.missed * (self.missed > chance_rounds)
         doubt = _DOUBT_PER_ROUND * (missed + (self._syncs < _SETTLING_SYNCS) + bool(self._leap))
-        is_in_doubt = is_following and missed <= _DOUBT_ROUNDS
+        is_in_doubt = is_following and missed <= _DOUBT_ROUNDS + chance_rounds
         self._doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
         if missed + bool(self._leap) == 1 and self._syncs >= _SETTLING_SYNCS:
             self._doubt_ms = min(self._doubt_ms, _FIRST_DOUBT_MS + int(abs(self._leap) * self.period_ms))
