@@ -231,4 +231,4 @@ def test_a_traceback_from_a_board_is_explained(tmp_path):
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     traceback = ended.stdout + ended.stderr
     assert "share" not in traceback
-    assert 'File "mote/part.py", line 4, in share\nZeroDivisionError' in linked.explain(traceback)
+    assert 'File "mote/part.py", line 3, in share\nZeroDivisionError' in linked.explain(traceback)

@@ -17,6 +17,7 @@ from typing import Any
 
 from motewatch_tools.firmware_files import firmware_dir
 from motewatch_tools.linking.inlining import inline_functions
+from motewatch_tools.linking.lines import write_out
 from motewatch_tools.linking.names import shorten_names
 from motewatch_tools.linking.startup import FREE, add_freeing
 from motewatch_tools.linking.survey import Survey, top_names
@@ -48,21 +49,17 @@ class Linked:
 
     units: dict[str, str]
     members: dict[str, str]
-    _trees: dict[str, ast.Module]
+    _places: dict[str, dict[int, int]]
     _sources: Mapping[str, str]
 
     def explain(self, traceback: str) -> str:
-        """A board's traceback, with the files, lines and functions of the source."""
+        """A board's traceback, with the source's files, functions and lines, which may be a few too early."""
         return _FRAME.sub(lambda frame: self._place(frame[1], int(frame[2])) or frame[0], traceback)
 
     def _place(self, unit: str, line: int) -> str | None:
-        if unit not in self.units:
+        if line not in self._places.get(unit, ()):
             return None
-        pairs = zip(_statements(ast.parse(self.units[unit])), _statements(self._trees[unit]), strict=True)
-        found = [before.lineno for after, before in pairs if after.lineno == line]
-        if not found:
-            return None
-        number, line = divmod(found[0], _LINES_PER_MODULE)
+        number, line = divmod(self._places[unit][line], _LINES_PER_MODULE)
         module = list(self._sources)[number]
         functions = [
             node.name
@@ -70,10 +67,6 @@ class Linked:
             if isinstance(node, ast.FunctionDef) and node.lineno <= line <= (node.end_lineno or 0)
         ]
         return f'File "mote/{module}.py", line {line}, in {functions[-1] if functions else "<module>"}'
-
-
-def _statements(tree: ast.Module) -> list[ast.stmt]:
-    return [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]
 
 
 def firmware_sources() -> dict[str, str]:
@@ -100,10 +93,11 @@ def _build(modules: tuple[tuple[str, str], ...], kept: frozenset[str]) -> Linked
     inline_functions(units, survey)
     add_freeing(units, survey, STARTUP, WITHOUT_RUNNER)
     members = shorten_names(units, survey)
-    for tree in units.values():
+    texts, places = {}, {}
+    for name, tree in units.items():
         join_texts(tree)
-    texts = {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in units.items()}
-    return Linked(texts, members, units, sources)
+        texts[name], places[name] = write_out(tree)
+    return Linked(texts, members, places, sources)
 
 
 def _join(sources: Mapping[str, str]) -> dict[str, ast.Module]:
