@@ -32,7 +32,7 @@ def span_of(page: bytes) -> tuple:
 
 def _with_reading(page: bytes, text: bytes, tenths: int) -> bytes:
     # A page with one more reading, or nothing if that does not fit.
-    if page:
+    if 0 < len(page) < _PAGE_BYTES:
         start, model = page.split(b"\t")[1].split(b" ", 1)
         age = tenths - int(start, 16)
         for code, name in enumerate(model.split(b'"')[1::2][:_NAME_CODES]):

@@ -132,7 +132,8 @@ class Outbox:
             interval_ms = min(interval_ms * self._pace.slowdown(), _LONGEST_INTERVAL_MS)
         self._report_at_ms = now_ms + interval_ms - round_ms // 2  # While the mote sleeps.
         seq = self.report_seq + 1
-        if self._router.reaches_gateway() or len(self._relay.up.queue) < _MAX_WAITING_PARCELS:
+        has_way = self._router.reaches_gateway() or len(self._relay.up.queue) < _MAX_WAITING_PARCELS
+        if has_way and (is_direct or self._relay.has_room(1)):  # Building one takes heap.
             is_sent = self._send(REPORT, *self._reports.encode(seq, interval_ms, is_direct))
             if is_direct and not is_sent:
                 self._report_at_ms = now_ms + _SOON_MS

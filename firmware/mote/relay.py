@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 _MAX_QUEUED = const(16)  # Beyond these, parcels wait where they are.
 _MAX_QUEUED_WITHOUT_WIFI = const(32)  # Going up. It has the heap, and its children then need not wait.
 _ROOM_FOR_OWN = const(16)
+# A mote with Wi-Fi has the least heap to spare, above all when its broker is away and every queue fills.
+_ROOM_FOR_OWN_WITH_WIFI = const(4)
+_MAX_QUEUED_WITHOUT_BROKER = const(12)  # Each way.
 # Each end looks at its radio only every 10 ms.
 _RETRY_MS = const(45)
 _RETRY_SPREAD_MS = const(15)
@@ -68,7 +71,7 @@ class Relay:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._neighbors, self._router, self._deliver = neighbors, router, deliver
         self.up, self.down = Lane(0), Lane(_NOTE_BYTES)
-        self._up_limit = _MAX_QUEUED if has_wifi else _MAX_QUEUED_WITHOUT_WIFI
+        self._has_wifi = has_wifi
         self.dropped = self._hop_id = self._period = self._resume_at_ms = self._unanswered_rounds = 0
         self._passed_on = 0  # Parcels on their way up, in this period.
         self.was_answered: bool | None = None  # In this period; None if it has sent no parcel.
@@ -86,8 +89,18 @@ class Relay:
         self._hop_id = (self._hop_id + 1) & HOP_ID_MASK
         lane.queue.append(struct.pack(">H", self._hop_id) + parcel)
 
+    def _up_limit(self) -> int:
+        if not self._has_wifi:
+            return _MAX_QUEUED_WITHOUT_WIFI
+        return _MAX_QUEUED_WITHOUT_BROKER if self._router.cost else _MAX_QUEUED
+
+    def has_room(self, parcels: int) -> bool:
+        # For parcels of its own.
+        own_room = _ROOM_FOR_OWN_WITH_WIFI if self._has_wifi else _ROOM_FOR_OWN
+        return len(self.up.queue) + parcels <= self._up_limit() + own_room
+
     def originate(self, envelopes: list) -> bool:
-        if len(self.up.queue) + len(envelopes) > self._up_limit + _ROOM_FOR_OWN:
+        if not self.has_room(len(envelopes)):
             return False
         for envelope in envelopes:
             self._enqueue(self.up, b"\0" + envelope)
@@ -130,7 +143,8 @@ class Relay:
 
     def _take(self, is_up: bool, parcels: list) -> bool:
         # All or none, so a queue can pass its limit by one frame.
-        is_full = len(self.up.queue) >= self._up_limit if is_up else len(self.down.queue) >= _MAX_QUEUED
+        limit = self._up_limit()
+        is_full = len(self.up.queue) >= limit if is_up else len(self.down.queue) >= min(limit, _MAX_QUEUED)
         if is_full and (is_up or any([parcel[0] for parcel in parcels])):
             return False
         for parcel in parcels:

@@ -58,11 +58,11 @@ def is_outage(now_ms):
     return 30 <= now_ms // 60_000 % 180 < 45
 
 
-def beacon(period, unheard_periods):
+def beacon(period, unheard_periods, offers_route):
     """A beacon's body, with echoes for seven other motes and then the monitor."""
     # These neighbours do not relay, so they offer no route until the monitor has its broker back.
     is_offline = is_outage(period * BEACON_MS) or is_outage(period * BEACON_MS - 60_000)
-    count, cost = period & 255, OFFLINE_COST * is_offline
+    count, cost = period & 255, OFFLINE_COST * (is_offline and not offers_route)
     head = struct.pack(">BBBBBHB3sI", count, 0, 1, 0, 6, cost, 0, bytes(3), 0)
     echo = OWN_MAC[3:] + struct.pack(">BBBbBBB", 0, count, count, -61, unheard_periods, 240, 0)
     return head + bytes(7 * len(echo)) + echo
@@ -95,7 +95,8 @@ def frames(hours):
         minute = at_ms // 60_000 % 60
         if rng.random() < 0.05 or (index == 1 and 20 <= minute < 25):
             continue
-        body = beacon(period, 9 if index == 3 and minute == 50 else 0)
+        # One offers a route for some minutes into an outage, so the mote queues messages of its own too.
+        body = beacon(period, 9 if index == 3 and minute == 50 else 0, index == 4 and minute < 38)
         yield record(at_ms, mac, BEACON, body, index != 2 or minute != 40)
         if is_outage(at_ms) and (index < 5 or (index - 5 - at_ms // HOUR_MS) % (NEIGHBORS - 5) < LINKS - 5):
             yield from (record(at_ms, mac, kind, body) for kind, body in parcels(index, period))
