@@ -19,12 +19,17 @@ _ASKS = const(2)  # For a receipt.
 _WAITS = const(4)  # It sends no more until it has one for these.
 _HAS_DROPPED = const(8)
 _SAME_CLOCK = const(16)  # The power has not failed since they were taken.
+_HAS_POSITION = const(
+    32
+)  # In the site's rounds, which tells the gateway how long the page has waited in relays.
 _FIELDS = b"\x80"  # In place of the flags: the app's FIELDS follow.
 # Flags of a receipt.
 _REPEAT = const(1)
 _DESCRIBE = const(2)
 
 _CLOCK_BYTES = const(5)
+_POSITION_BYTES = const(3)
+_ROOMY_PAGE_BYTES = const(136)  # A longer one leaves no room for that in its envelope.
 # Receipts cost every relay on the way, so one is asked for in 8 to 16 minutes, or before room runs out.
 _ASK_MS = const(480_000)
 _ASK_BYTES = const(600)
@@ -98,8 +103,13 @@ class Dispatch:
         is_cramped = backlog.held_bytes() > _ASK_BYTES and not (self._answer_by_ms or backlog.is_on_flash())
         flags |= _ASKS * (is_cramped or now_ms >= self._ask_at_ms) | _HAS_DROPPED * backlog.has_dropped
         # The gateway takes this for the time of arrival.
-        tenths = backlog.tenths() + outbox.least_delay_ms() // 100
-        is_sent = outbox.send(_READINGS, bytes((flags,)) + tenths.to_bytes(_CLOCK_BYTES, "big") + page[:-1])
+        delay_ms = outbox.least_delay_ms()
+        times = (backlog.tenths() + delay_ms // 100).to_bytes(_CLOCK_BYTES, "big")
+        position_ms = outbox.position_ms(self._clock.update() + delay_ms)
+        if position_ms is not None and len(page) <= _ROOMY_PAGE_BYTES:
+            flags |= _HAS_POSITION
+            times += (position_ms // 100).to_bytes(_POSITION_BYTES, "big")
+        is_sent = outbox.send(_READINGS, bytes((flags,)) + times + page[:-1])
         if not is_sent:
             self._ask_at_ms = 0
             self._answer_by_ms = self._answer_by_ms or now_ms + outbox.patience_ms()

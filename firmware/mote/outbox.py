@@ -89,6 +89,10 @@ class Outbox:
         is_relayed = self._router.hops and not self._is_direct()
         return max(0, self._relay.handover_at_ms() - self._clock.now_ms) if is_relayed else 0
 
+    def position_ms(self, at_ms: int) -> int | None:
+        # The site's time at that moment, if we are sure of it.
+        return self._schedule.position_ms(at_ms) if self._schedule.is_sure() and self._router.hops else None
+
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.
         return _RESEND_ALERT_MS + (_PATIENCE_PERIODS + self._router.hops) * self._schedule.period_ms

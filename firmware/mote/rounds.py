@@ -75,7 +75,7 @@ class Rounds(Continuous):
         self.slot = slot
 
     def is_sure(self) -> bool:
-        return not self._doubt_ms
+        return not self._doubt_ms and self._syncs > 0
 
     def begin(self, is_settled: bool) -> None:
         self.is_slotted = is_settled and self.slot > 0 and not self._doubt_ms

@@ -163,7 +163,10 @@ class Readings:
         context, ledger = self._context, self._ledger_with_room(mote_id)
         is_known = any(series.received for series in ledger.series.values())
         series = ledger.series_of(page.series)
-        series.listen(page, boot, context.wall_s)
+        waited_s = (
+            0 if page.position_s is None else self._relay.timekeeper.waited_s(page.position_s, context.now_s)
+        )
+        series.listen(page, boot, context.wall_s - waited_s)
         ledger.correct_times()
         self._pacing.note(mote_id, Way(*self._relay.way_to(mote_id)), page.waits, context.now_s)
         missing = series.missing_before(page)

@@ -43,7 +43,7 @@ class Relay:
         self._topics = Topics(prefix)
         self.channel = Channel(self._topics, key_of)
         self._round_s = round_s
-        self._timekeeper = Timekeeper()
+        self.timekeeper = Timekeeper()
         self._trails = self.channel.trails
         self._links: dict[str, _Link] = {}
         self._sightings: dict[str, Sighting] = {}
@@ -73,7 +73,7 @@ class Relay:
     def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
         """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
         if is_question(payload):
-            time = self._timekeeper.answer(uplink_id, payload, now_s)
+            time = self.timekeeper.answer(uplink_id, payload, now_s)
             return [self._publish(uplink_id, "down", time)] if time else []
         taken = self.channel.take(uplink_id, payload, now_s)
         if taken is None:
