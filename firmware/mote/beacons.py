@@ -42,6 +42,7 @@ _ROAMING_MS = const(150_000)
 _ROAMING_SPARE_PERIODS = const(2)
 _PROBES_PER_GRID_TIME = const(2)  # Samples that far apart share no burst.
 _LINGER_MS = const(30)  # After a beacon in a slot, for a neighbour that we do not listen for to speak up.
+_LONGEST_DELAY_MS = const(45)
 _URGENT_ROUNDS = const(3)
 _NOT_DUE = const(0)
 _NOBODY = b"\0\0\0"
@@ -176,7 +177,8 @@ class Beacons:
         regular_at_ms = schedule.start_ms + schedule.beacon_ms - self._packing_ms * schedule.is_slotted
         has_time = schedule.is_on_time or not self._router.parent
         if schedule.is_slotted and not has_time:
-            regular_at_ms += schedule.guard_ms // 2  # Our clock may be ahead, and the next frame may say so.
+            # Our clock may be ahead, and the next frame may say so.
+            regular_at_ms += min(schedule.guard_ms // 2, _LONGEST_DELAY_MS)
         if self.is_imminent(busy_ms):
             self._clock.wait_until(self._exact_at_ms)
         now_ms, own.flags, self._exact_at_ms = self._clock.now_ms, flags, _NOT_DUE

@@ -71,7 +71,8 @@ class Naps:
             if self.chance_rounds > HARD_OF_HEARING_ROUNDS:
                 return True  # Any of them may be the one to give us the time.
             # It may become a link, so it is followed for as long as it is heard.
-            return not neighbor.quiet and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
+            may_miss = not neighbor.is_measured()
+            return neighbor.quiet <= may_miss and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
         is_newcomer = neighbor.flags & NEW_HERE or neighbor.cost == NO_ROUTE
         return bool(is_newcomer) and neighbor.quiet <= _NEWCOMER_QUIET_PERIODS and not neighbor.is_stranded()
 

@@ -27,8 +27,9 @@ _MINUTE_MS = const(60_000)
 _LEAST_GUARD_MS = const(15)
 _MAX_GUARD_MS = const(500)
 _GUARD_DEVIATIONS = 2.2
-_GUARD_ROUNDS = const(16)
-_GUARD_STEP = const(4)  # No single error counts for more guards than these.
+_LONE_GUARDS = 1.5  # With few neighbours, waking late for the first may mean no time at all.
+_GUARD_ROUNDS = const(12)
+_GUARD_STEP = const(3)  # No single error counts for more guards than these.
 _MAX_MISSED = const(16)
 # While the time is in doubt the window is wider, by this share of a round for each round without it.
 _DOUBT_PER_ROUND = 0.02
@@ -63,6 +64,7 @@ class Rounds(Continuous):
         self._old_slot = self._moving_rounds = 0
         self._number = 1
         self._hearsay: tuple = ()
+        self._took_hearsay, self._chance_rounds = False, 0
         self._syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
         self.missed = 1  # Rounds begun since we last had the time.
         self._calls = self._doubt_ms = self._worst_ms = 0
@@ -91,6 +93,7 @@ class Rounds(Continuous):
 
     def advance(self, is_following: bool, chance_rounds: int) -> None:
         self.grid.close()
+        self._chance_rounds = chance_rounds
         worst_ms, self._worst_ms = max(self._worst_ms, abs(self._error_ms)), 0
         rounds = round((self._clock.drifting_ms - self._measured_at_ms) / self.period_ms)
         if rounds and not self.missed:
@@ -115,7 +118,8 @@ class Rounds(Continuous):
                 return
 
     def opens_at_ms(self) -> int:
-        return self.start_ms - int(self.guard_ms * self.missed**0.5) - self._doubt_ms
+        guards = self.missed**0.5 * (_LONE_GUARDS if self._chance_rounds else 1)
+        return self.start_ms - int(guards * self.guard_ms) - self._doubt_ms
 
     def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
         # An uplink is always there, so its branches take turns rather than wait for each other.
@@ -178,8 +182,10 @@ class Rounds(Continuous):
                 self._worst_ms = max(self._worst_ms, abs(error_ms) // 2 * (not self.is_slotted))
 
     def settle(self) -> None:
-        # At the end of a round without a better source, any neighbour's time is better than none.
-        if self.missed and self._hearsay:
+        # In a round without a better source, any neighbour's time will do. But two could drift off together.
+        may_trust = not self._took_hearsay or self._chance_rounds > HARD_OF_HEARING_ROUNDS
+        self._took_hearsay = self.missed > 0
+        if self.missed and self._hearsay and may_trust:
             self.follow(self._hearsay[0], self._hearsay[1], False)
         self._hearsay = ()
 
@@ -204,7 +210,10 @@ class Rounds(Continuous):
 
     def _measure_drift(self, rounds: int) -> None:
         share = -self._error_ms / (self._clock.drifting_ms - self._measured_at_ms)
-        is_leap = self._syncs > _SETTLING_SYNCS and abs(self._error_ms) > self._leap_ms() * rounds**0.5
+        is_large = abs(self._error_ms) > self._leap_ms() * rounds**0.5
+        is_leap = is_large and self._syncs > _SETTLING_SYNCS
+        if is_large and not is_leap:
+            self._syncs = 1  # What it has learnt so far is no good.
         if not is_leap:
             self._trend += share * _TREND_GAIN * (self._syncs == _AVERAGED_SYNCS)
             self._clock.correct_drift(share / self._syncs + self._trend * rounds)

@@ -52,7 +52,7 @@ def test_an_alert_arrives_and_its_acknowledgement_comes_back(power):
     site = formed(CHAIN, power=power)
     site.forge("d", "c", strikes=2)
     site.run_until(lambda: site.open_alerts("link_forged"), timeout_s=5 * site.period_s)
-    site.run(3 * site.period_s)
+    site.run(5 * site.period_s)  # In rounds, the way down takes one for each hop.
     assert [mote.runner.mote.alerts.queue for mote in site] == [[]] * 5
 
 

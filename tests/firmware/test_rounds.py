@@ -58,7 +58,7 @@ def test_a_mote_that_is_cut_off_spends_little_and_comes_back():
     site.jam("d", "e")
     site.jam("e", "d")
     site.run(2 * 3600)
-    assert currents_ma(site, 4 * 3600)["e"] < site.hardware.listening_ma / 10
+    assert currents_ma(site, 4 * 3600)["e"] < 14  # One search in twelve rounds, until round 512.
     site.restore("d", "e")
     site.restore("e", "d")
     reports = site.record("report", "e")

@@ -110,6 +110,7 @@ def test_bundles_fit_a_frame_and_no_parcel_passes_for_delivered_that_was_not(see
 
 def test_an_uplink_serves_each_branch_at_its_own_turn():
     site = formed({("u", name): 1.0 for name in "abc"}, **QUIET)
+    site.run_until(lambda: site["a"].logic.schedule.phase_ms() in range(-30_000, -20_000), step_s=2)
     for name in "abc":
         site[name].raise_alert("app_error", name)
     site.run(2 * site.period_s)

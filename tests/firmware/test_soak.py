@@ -31,7 +31,7 @@ def problems_of(sabotage):
 
 def test_each_check_of_the_soak_can_fail():
     def keep_awake(site):
-        site["b"].logic.sleeps = False
+        site["b"].logic.sleeps, site["b"].logic._naps = False, None
 
     def ignore_orders(site):
         site["a"].logic.assignment.links = []
