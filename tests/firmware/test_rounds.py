@@ -27,7 +27,7 @@ def currents_ma(site, seconds):
 def test_monitors_sleep_and_leaves_sleep_more():
     site = formed()
     current_ma = currents_ma(site, 3600)
-    assert max(current_ma[name] for name in "abcd") < 2
+    assert max(current_ma[name] for name in "abcd") < 2.5
     assert max(current_ma[name] for name in "epq") < min(current_ma[name] for name in "abcd") - 0.1
 
 

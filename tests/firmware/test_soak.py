@@ -31,7 +31,10 @@ def problems_of(sabotage):
 
 def test_each_check_of_the_soak_can_fail():
     def keep_awake(site):
-        site["b"].logic.sleeps, site["b"].logic._naps = False, None
+        logic = site["b"].logic
+        logic.sleeps, logic._naps = False, None
+        logic.radio.stop()
+        logic.radio.start()
 
     def ignore_orders(site):
         site["a"].logic.assignment.links = []
