@@ -44,7 +44,7 @@ def test_an_address_is_compared_with_the_broker_as_it_is_now(tmp_path, host, set
     text = verdict(Site.open(tmp_path, {"motes.broker_host": None, **settings}))
     assert (text is None) == (reason is None)
     assert reason is None or all(
-        part in text for part in (reason, "Shed", f"{host}:1883", "flash them again")
+        part in text for part in (reason, "Shed", f"{host}:1883", "motewatch update --all")
     )
 
 
