@@ -50,7 +50,12 @@ class System:
     class implementation:
         _machine = {machine!r}
 Board.sys = System
-print(Board().chip)
+for minor in (26, 27):
+    System.implementation.version = (1, minor, 0, "")
+    board = Board()
+    print(board.chip, board.can_sleep)
 """
     printed = subprocess.check_output([program("micropython"), "-c", script], cwd=tmp_path)
-    assert CHIP_NAMES[int(printed)] == chip
+    boards = [line.split() for line in printed.decode().splitlines()]
+    assert [CHIP_NAMES[int(number)] for number, _ in boards] == [chip, chip]
+    assert [can_sleep == "True" for _, can_sleep in boards] == [True, chip != "esp32-c6"]
