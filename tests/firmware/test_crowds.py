@@ -54,20 +54,26 @@ def test_an_overloaded_site_slows_down_evenly_says_so_once_and_speeds_up_again()
     )
     for name in senders:
         site[name].install_app(CHATTY_APP)
-    site.run(30 * site.period_s)
-    readings, delivery = site.record("data"), Delivery(site, list(site))
+    site.run(60 * site.period_s)
+    readings, taken = site.record("data"), {name: [] for name in senders}
+    for name in senders:
+        site[name].device.on_reading = taken[name].append
     site.run(10 * site.period_s)
-    delivery.stop()
     (slowdown,) = {site[name].logic.pace.slowdown() for name in "abcde"}
     counts = [sum(reading.mote_id == site[name].id for reading in readings) for name in senders]
-    assert slowdown > 1 and all(abs(count - 250 / slowdown) < 4 for count in counts)
-    ((_, notice),) = site.notices
-    assert (
-        notice.alert.kind == "overloaded"
-        and "Add an uplink among the 5 motes that depend on u" in notice.alert.text
-    )
+    assert slowdown > 1 and all(abs(len(each) - 250 / slowdown) < 2 for each in taken.values())
+    # What arrives comes from the backlogs: each gets a like share, and keeps up with its app.
+    assert all(0.9 < count / (250 / slowdown) < 1.25 for count in counts)
+
+    def overload_notices():
+        # Such apps fill their backlogs before the site has slowed down, which has an alert of its own.
+        assert {notice.alert.kind for _, notice in site.notices} <= {"overloaded", "readings_lost"}
+        return [notice for _, notice in site.notices if notice.alert.kind == "overloaded"]
+
+    (notice,) = overload_notices()
+    assert "Add an uplink among the 5 motes that depend on u" in notice.alert.text
 
     for name in senders:
         site[name].files["/calm"] = b""
-    site.run_until(lambda: not site.open_alerts(), timeout_s=600 * site.period_s, step_s=100)
-    assert {mote.logic.pace.slowdown() for mote in site} == {1} and len(site.notices) == 2
+    site.run_until(lambda: not site.open_alerts("overloaded"), timeout_s=600 * site.period_s, step_s=100)
+    assert {mote.logic.pace.slowdown() for mote in site} == {1} and len(overload_notices()) == 2
