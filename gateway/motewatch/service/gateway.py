@@ -200,7 +200,9 @@ class Gateway:
         )
         methods = METHODS if settings.search.method == "auto" else [settings.search.method]
         self._solver = SolverProcess(methods, self._on_search_result, self._on_search_done)
-        self._loop = Loop(core, store, self._inbox, self._link, self._solver, readings=readings)
+        self._loop = Loop(
+            core, store, self._inbox, self._link, self._solver, time.monotonic, time.time, readings=readings
+        )
         self._loop.alerts.add(log_alert)
         self._loop.plans.add(log_plan)
         self.handle = LiveHandle(core, self._loop, store, self._link, self._health)
