@@ -7,6 +7,8 @@ from typing import NamedTuple
 from motewatch.records import Record
 
 RECENT_MESSAGES, DOUBTED_MESSAGES = 16, 4
+BURST_S = 5
+"""Messages that arrive within this time may have left one queue together."""
 MAX_RATE_ERROR = 0.03
 RATE_DOUBT = 0.015
 """How far a clock may be from the rate last measured. A message that is later still has waited."""
@@ -36,12 +38,14 @@ class MoteClock:
         self._best: _Anchor | None = None
         self._lead_s = 0.0
         self._doubted_messages = 0
+        self._last_witness: _Anchor | None = None
 
     def note(self, sent_s: float, arrived_at: float) -> None:
         """Take a message's time of sending, by the mote's clock, and of arrival."""
         anchor = _Anchor(sent_s, arrived_at)
         self._recent.append(anchor)
-        if self._doubted_messages:
+        if self._doubted_messages and self._is_witness(anchor):
+            self._last_witness = anchor
             self._doubted_messages -= 1
             if not self._doubted_messages:
                 self._recent = deque(list(self._recent)[-DOUBTED_MESSAGES:], RECENT_MESSAGES)
@@ -75,7 +79,7 @@ class MoteClock:
 
     def doubt(self) -> None:
         """The clock may have leapt. What was heard before counts only for the next few messages."""
-        self._doubted_messages = DOUBTED_MESSAGES
+        self._doubted_messages, self._last_witness = DOUBTED_MESSAGES, None
 
     def time_of(self, stamp_s: float) -> float | None:
         """When the clock read this."""
@@ -106,6 +110,13 @@ class MoteClock:
             clock._best = _Anchor(*record["best"])
             clock._recent.append(clock._best)
         return clock
+
+    def _is_witness(self, anchor: _Anchor) -> bool:
+        """Whether a message adds evidence of a leap. A queue that empties after an outage counts as one."""
+        if self._last_witness is None:
+            return True
+        apart_s = anchor.at - self._last_witness.at
+        return apart_s >= BURST_S and anchor.stamp_s - self._last_witness.stamp_s >= apart_s / 2
 
     def _latest(self, anchor: _Anchor, stamp_s: float) -> float:
         """The latest time at which the clock can have read this."""

@@ -35,6 +35,27 @@ def test_a_message_that_lay_in_a_relay_for_hours_moves_nothing():
     assert clock.time_of(60) == 60
 
 
+@pytest.mark.parametrize(
+    ("sent_gap_s", "arrival_gap_s"), [(60, 0.1), (0.1, 60)], ids=["at once", "in rounds"]
+)
+def test_a_queue_that_empties_after_a_reset_is_no_leap(sent_gap_s, arrival_gap_s):
+    clock = MoteClock(rate=1)
+    clock.note(0, 0)
+    clock.doubt()
+    for number in range(8):
+        clock.note(300 + number * sent_gap_s, 3 * HOUR_S + number * arrival_gap_s)
+        assert clock.time_of(300) == 300
+
+
+def test_a_clock_that_lost_time_in_a_reset_is_followed_after_four_messages():
+    clock = MoteClock(rate=1)
+    clock.note(0, 0)
+    clock.doubt()
+    for stamp_s in range(60, 300, 60):
+        clock.note(stamp_s, stamp_s + 100)
+    assert clock.time_of(300) == pytest.approx(400, abs=1)
+
+
 def test_a_first_message_that_waited_does_not_spoil_the_rate():
     clock = MoteClock()
     clock.note(0, 295)
