@@ -174,7 +174,9 @@ def _route(name, operation, reference):
     for status, response in operation["responses"].items():
         yield f"{name} answers {status}"
         for content in response.get("content", {}).values():
-            yield from (f"{name} gives {field}" for field in _fields(content["schema"], reference, ""))
+            yield from (
+                f"{name} gives {field}" for field in _fields(content.get("schema", {}), reference, "")
+            )
 
 
 def _resolved(schema, document):
