@@ -163,6 +163,7 @@ class Life:
         return self._clock.now_ms
 
     def on_hello(self, frame: Frame, neighbor: "Neighbor") -> None:
+        self._search.note_hello(frame.body == ROUSING)
         # One that names nobody comes from a mote that searches.
         is_searching = frame.body in (b"", ROUSING)
         if is_searching:

@@ -20,6 +20,7 @@ _DWELL_MS = const(80)
 _ROUSED_DWELL_MS = const(45)  # With the rousing, no longer than a window.
 _DWELL_SPREAD_MS = const(10)
 _ON_AIR_MS = const(2)  # Until a frame has left, and the radio may go elsewhere.
+_MANY_PLAIN_CALLS = const(8)
 _QUICK_SEARCHES = (0, 2, 4)  # In periods since the first.
 # From which period on, and how often. One in 12 still brings a mote back within 15; then the battery wins.
 _SEARCH_RATES = ((512, 32), (128, 12), (0, 8))
@@ -31,7 +32,7 @@ class Search:
         self._site_channel = site_channel
         self._channels: list = []
         self._roused: list = []
-        self._calls = self._until_ms = self._due_ms = 0
+        self._calls = self._until_ms = self._due_ms = self._plain_calls = 0
         self.running = False
         self.is_thorough = False  # The last one would have heard any neighbour.
 
@@ -43,7 +44,7 @@ class Search:
         if self.running or (is_root and not is_due):
             return
         is_long = is_due and schedule.in_rounds
-        self._channels = self._sweep()
+        self._channels, self._plain_calls = self._sweep(), 0
         self._roused = sorted(set(self._channels)) if is_long else []
         duration_ms = schedule.period_ms if is_long else len(self._channels) * _DWELL_MS
         self._until_ms = self._clock.update() + duration_ms
@@ -62,6 +63,12 @@ class Search:
             if channel != home:
                 channels += [channel] if len(channels) % _HOME_EVERY else [home, channel]
         return channels
+
+    def note_hello(self, is_rousing: bool) -> None:
+        # A searcher that never rouses has the first firmware, which would take our rousing for a flood.
+        self._plain_calls = 0 if is_rousing else self._plain_calls + 1
+        if self._plain_calls > _MANY_PLAIN_CALLS:
+            self._roused = []
 
     def poll(self) -> int:
         # Returns when to call again.
