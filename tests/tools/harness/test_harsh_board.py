@@ -22,7 +22,7 @@ def test_the_end_of_a_period_keeps_a_mote_with_20_neighbours_busy(factor):
     world.run(25)
     mote = world["r01"]
     before_s = mote.device.now_s
-    mote.logic.neighbors.end_period(True, None, True)
+    mote.logic.neighbors.end_period([], None, True)
     assert mote.device.now_s - before_s == pytest.approx(0.094 * factor)
 
 
