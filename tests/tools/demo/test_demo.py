@@ -63,6 +63,7 @@ def test_the_story_is_told_the_page_controls_the_motes_and_ctrl_c_leaves_nothing
             os.killpg(demo.pid, signal.SIGINT)
         assert "Traceback" not in demo.communicate()[1]
     steps = ["30 of 30 motes have joined", "GR answered", "lighter", "is switched off", "valid plan again"]
+    assert [step for step in steps if step not in story] == [], story
     places = [story.index(step) for step in steps]
     assert places == sorted(places), story
     assert demo.returncode == 0
