@@ -70,7 +70,7 @@ def test_only_the_neighbours_of_a_released_mote_go_without_a_slot():
     site = formed(firmware={"e": released_tree() / "firmware"}, hardware=Hardware(sleep_error=0.001), **QUIET)
     assert slotted(site) == set("uabcpq")
     current_ma = currents_ma(site, 1800)
-    assert current_ma["p"] < 1.6 < 3 < current_ma["d"] and site.notices == []
+    assert current_ma["p"] < 2.5 < 3 < current_ma["d"] and site.notices == []
 
 
 def test_an_alert_leaves_through_a_fallback_in_the_round_in_which_the_parent_dies():

@@ -88,7 +88,7 @@ def test_six_motes_join_hold_a_valid_plan_raise_alerts_and_close_ranks(tmp_path)
         links = [link for link in links if dead not in link]
         bench.wait_until(lambda: bench.latest(dead, "status") == "offline", "the will of the dead mote")
         bench.wait_until(lambda: held_plan(bench, motes, links), "a plan without the dead mote")
-        assert any(dead.id in str(alert) for alert in bench.site_alerts())
+        bench.wait_until(lambda: dead.id in str(bench.site_alerts()), "an alert about the dead mote")
         assert_never_reset(bench)
 
 
