@@ -16,7 +16,6 @@ from pathlib import Path
 
 from pydantic_core import from_json, to_json
 
-from motewatch.errors import InputError
 from motewatch.readings.batch import Batch
 from motewatch.records import Record
 from motewatch.settings.tuning import HistorySettings
@@ -44,13 +43,7 @@ _FAILURES = (sqlite3.Error, OSError, ValueError)
 
 def version_of(database: sqlite3.Connection) -> int:
     """Raises `InputError` if it is newer than this program."""
-    (version,) = database.execute("PRAGMA user_version").fetchone()
-    if version > READINGS_VERSION:
-        raise InputError(
-            f"the readings are stored in version {version} and this motewatch knows {READINGS_VERSION}; "
-            "upgrade motewatch"
-        )
-    return version
+    return schema.version_of(database, READINGS_VERSION, "the readings are stored in")
 
 
 def verify(database: sqlite3.Connection) -> None:

@@ -21,13 +21,14 @@ _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_E
 encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
-def version_of(database: sqlite3.Connection) -> int:
-    """Raises `InputError` if it is newer than this program."""
+def version_of(
+    database: sqlite3.Connection, newest: int = SCHEMA_VERSION, stored_as: str = "the database has schema"
+) -> int:
+    """Raises `InputError` if it is newer than this program. `stored_as` begins that message."""
     (version,) = database.execute("PRAGMA user_version").fetchone()
-    if version > SCHEMA_VERSION:
+    if version > newest:
         raise InputError(
-            f"the database has schema version {version} and this motewatch knows {SCHEMA_VERSION}; "
-            "upgrade motewatch"
+            f"{stored_as} version {version} and this motewatch knows {newest}; upgrade motewatch"
         )
     return version
 
