@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .board import Board
     from .boots import Boots
 
-_PAGE_BYTES = const(139)
+_PAGE_BYTES = const(136)
 _PAGE_TENTHS = const(6000)  # A page is closed after ten minutes, since only closed ones go to flash.
 _LEAST_SPILL_TENTHS = const(500)  # An app that fills pages faster has them written only when room runs out.
 _FIRST_NAME_CODE = const(14)  # Control characters, which JSON never holds, stand for repeated names.

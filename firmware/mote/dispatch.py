@@ -4,39 +4,32 @@ import struct
 from micropython import const
 
 from .backlog import Backlog, span_of
+from .envelopes import READINGS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from .clock import Clock
     from .outbox import Outbox
 
-# Kinds of envelope.
-_READINGS = const(4)
-RECEIPT = const(131)
+RECEIPT = const(131)  # A kind of envelope.
 # Flags of readings.
 _OLDEST = const(1)  # The mote holds nothing before these.
 _ASKS = const(2)  # For a receipt.
 _WAITS = const(4)  # It sends no more until it has one for these.
 _HAS_DROPPED = const(8)
 _SAME_CLOCK = const(16)  # The power has not failed since they were taken.
-_HAS_POSITION = const(
-    32
-)  # In the site's rounds, which tells the gateway how long the page has waited in relays.
 _FIELDS = b"\x80"  # In place of the flags: the app's FIELDS follow.
 # Flags of a receipt.
 _REPEAT = const(1)
 _DESCRIBE = const(2)
 
 _CLOCK_BYTES = const(5)
-_POSITION_BYTES = const(3)
-_ROOMY_PAGE_BYTES = const(136)  # A longer one leaves no room for that in its envelope.
 # Receipts cost every relay on the way, so one is asked for in 8 to 16 minutes, or before room runs out.
 _ASK_MS = const(480_000)
 _ASK_BYTES = const(600)
 _OUTAGE_MISSES = const(2)  # One lost receipt is no outage.
 _BURST_PAGES = const(4)
 _RETRY_MS = const(2_000)
-_LONGEST_DELAY_MS = const(4_000)
 _FIRST_GAP_MS = const(10_000)
 
 
@@ -65,9 +58,9 @@ class Dispatch:
             if now_ms >= self._ask_at_ms + outbox.patience_ms():
                 backlog.sent = backlog.stored  # The app is quiet, so no new reading will ask for a receipt.
         if self._must_describe and self._fields:
-            self._must_describe = not outbox.send(_READINGS, _FIELDS + self._fields)
-        if outbox.least_delay_ms() > _LONGEST_DELAY_MS:
-            return due_ms  # Between two rounds. A page that waited for the next would arrive too late.
+            self._must_describe = not outbox.send(READINGS, _FIELDS + self._fields)
+        if outbox.is_between_rounds():
+            return due_ms  # More readings may yet join the page.
         if backlog.fresh and not self._misses:
             if self._send(backlog.fresh, _SAME_CLOCK):
                 backlog.sent, backlog.fresh = backlog.held_bytes(), b""
@@ -102,14 +95,8 @@ class Dispatch:
         backlog, outbox, now_ms = self._backlog, self._outbox, self._clock.now_ms
         is_cramped = backlog.held_bytes() > _ASK_BYTES and not (self._answer_by_ms or backlog.is_on_flash())
         flags |= _ASKS * (is_cramped or now_ms >= self._ask_at_ms) | _HAS_DROPPED * backlog.has_dropped
-        # The gateway takes this for the time of arrival.
-        delay_ms = outbox.least_delay_ms()
-        times = (backlog.tenths() + delay_ms // 100).to_bytes(_CLOCK_BYTES, "big")
-        position_ms = outbox.position_ms(self._clock.update() + delay_ms)
-        if position_ms is not None and len(page) <= _ROOMY_PAGE_BYTES:
-            flags |= _HAS_POSITION
-            times += (position_ms // 100).to_bytes(_POSITION_BYTES, "big")
-        is_sent = outbox.send(_READINGS, bytes((flags,)) + times + page[:-1])
+        head = bytes((flags,)) + backlog.tenths().to_bytes(_CLOCK_BYTES, "big")
+        is_sent = outbox.send(READINGS, head + page[:-1])
         if not is_sent:
             self._ask_at_ms = 0
             self._answer_by_ms = self._answer_by_ms or now_ms + outbox.patience_ms()

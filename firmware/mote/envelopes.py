@@ -6,6 +6,7 @@ from binascii import hexlify, unhexlify
 from cryptolib import aes
 from micropython import const
 
+from .frames import SHORT_ADDRESS_BYTES
 from .signing import TAG_BYTES, Signer
 
 TYPE_CHECKING = const(0)
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _PROOF = const(0)
 REPORT = const(1)
 ALERT = const(2)
+READINGS = const(4)
 ASSIGNMENT = const(129)
 ALERT_ACK = const(130)
 _ENCRYPTED = const(64)  # Added to the kind on the air.
@@ -24,7 +26,11 @@ _ENCRYPTED = const(64)  # Added to the kind on the air.
 _UP_HEAD = ">6sBIIB"  # Mote, kind, boot, sequence number.
 _DOWN_HEAD_BYTES = const(8)  # Kind, and a number of six bytes.
 _MAX_PARTS = const(16)
-_CHUNK_BYTES = const(144)
+_KIND_AT = const(6)
+_CHUNK_BYTES = const(141)  # What the longest path leaves.
+# An envelope of readings ends with the tenths of a second that it has waited. Each hop adds its own.
+_WAIT_BYTES = const(3)
+_WAIT_MASK = const(0xFFFFFF)
 _AES_BYTES = const(16)
 _ECB = const(1)
 _NONCE_HEAD_BYTES = const(7)
@@ -39,6 +45,14 @@ _SLEEPS = const(2)
 _BATTERY_SITE = const(4)
 _CROWDED = const(8)
 _PACE_SHIFT = const(4)  # The level is in the bits from here up.
+
+
+def add_wait(parcel: bytes, tenths: int) -> bytes:
+    kind_at = 1 + SHORT_ADDRESS_BYTES * parcel[0] + _KIND_AT
+    if len(parcel) <= kind_at + _WAIT_BYTES or parcel[kind_at] != READINGS | _ENCRYPTED:
+        return parcel
+    tenths += int.from_bytes(parcel[-_WAIT_BYTES:], "big")
+    return parcel[:-_WAIT_BYTES] + (tenths & _WAIT_MASK).to_bytes(_WAIT_BYTES, "big")
 
 
 def pack_report(report: dict, neighbors: list) -> bytes:
@@ -104,7 +118,9 @@ class Envelopes:
             head = struct.pack(_UP_HEAD, self._mac, kind | _ENCRYPTED, self._boot, self._sent + 1, numbering)
             chunk = payload[part * _CHUNK_BYTES : (part + 1) * _CHUNK_BYTES]
             tag = self._signer.tag(head, chunk)
-            envelopes.append(head + self.crypt(head, tag, chunk) + tag)
+            envelopes.append(
+                head + self.crypt(head, tag, chunk) + tag + bytes(_WAIT_BYTES * (kind == READINGS))
+            )
         return envelopes
 
     def send(self, kind: int, payload: bytes, take: "Callable") -> bool:

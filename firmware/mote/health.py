@@ -37,17 +37,14 @@ _HALF_DEAF_RATIO = 0.4
 _GOOD_RATIO = 0.75
 
 
-def _owes_echo(neighbor: "Neighbor") -> bool:
-    return neighbor.is_watched() and neighbor.is_measured()
-
-
-def _misses_us(neighbor: "Neighbor") -> bool:
-    # It shows that by not taking up our route, by giving its watcher no echo, or in its echo, where no signal
-    # means that it never heard us.
+def _hears_us(neighbor: "Neighbor") -> bool | None:
+    # None if nothing shows it. In an echo, no signal means that it never heard us.
     echo = neighbor.echo
     if neighbor.stranded >= _UNHEARD_PERIODS and neighbor.cost == NO_ROUTE:
-        return True
-    return (echo[ECHO_QUIET] >= _UNHEARD_PERIODS or not echo[ECHO_RSSI]) if echo else _owes_echo(neighbor)
+        return False  # It does not take up our route.
+    if echo:
+        return echo[ECHO_QUIET] < _UNHEARD_PERIODS and echo[ECHO_RSSI] != 0
+    return False if neighbor.is_watched() and neighbor.is_measured() else None  # It owes its watcher one.
 
 
 class Health:
@@ -102,9 +99,9 @@ class Health:
         if not has_heard:
             return _SAID_DEAF if self._is_deaf else _HEARS_NOTHING
         heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
-        telling = [n for n in heard if n.echo or n.stranded or _owes_echo(n)]
-        if telling or was_answered is not None:
-            self._is_unheard = not was_answered and all(map(_misses_us, telling))
+        signs = [was_answered] + [_hears_us(n) for n in heard]
+        if True in signs or False in signs:
+            self._is_unheard = True not in signs
             self._unlinked_periods = 1
         elif self._unlinked_periods and any([n.usual() >= _GOOD_RATIO for n in heard]):
             # Echoes end once our links have left the plan. That is no recovery, and if it lasts, a symptom.

@@ -1,12 +1,19 @@
 # One direction of a relay: a queue of parcels, and the frames of it that wait for their acknowledgement.
-# An entry is a hop number and a parcel, which is the body of a plain frame and takes the least heap.
+# An entry is a hop number and a parcel in one string, which takes the least heap.
 from binascii import crc32
 
 from micropython import const
 
+from .envelopes import add_wait
+
+TYPE_CHECKING = const(0)
+if TYPE_CHECKING:
+    from .clock import Clock
+
 HOP_ID_BYTES = const(2)
 HOP_ID_MASK = const(0xFFFF)
 MAX_PARCEL_BYTES = const(229)  # What a bundle leaves.
+_TENTH_MS = const(100)
 
 
 def unbundle(bundle: bytes) -> list:
@@ -19,12 +26,22 @@ def unbundle(bundle: bytes) -> list:
 
 
 class Lane:
-    def __init__(self, note_bytes: int) -> None:
-        self._end = -note_bytes or None  # A note after each parcel is not sent.
+    def __init__(self, clock: "Clock", note_bytes: int) -> None:
+        self._clock, self._note_bytes = clock, note_bytes  # Only parcels that go down have a note.
         self.queue: list = []
         self.flights: list = []  # Of each frame: its hop number, and its entries.
         self.target = b""
         self.tries = self.due_ms = 0
+
+    def add(self, hop_id: int, parcel: bytes) -> None:
+        # The present is taken off a parcel's wait here, and added as it leaves. So no entry needs a time.
+        timed = parcel if self._note_bytes else add_wait(parcel, -(self._clock.now_ms // _TENTH_MS))
+        self.queue.append(hop_id.to_bytes(HOP_ID_BYTES, "big") + timed)
+
+    def parcel_of(self, entry: bytes) -> bytes:
+        if self._note_bytes:
+            return entry[HOP_ID_BYTES : -self._note_bytes]
+        return add_wait(entry[HOP_ID_BYTES:], self._clock.now_ms // _TENTH_MS)
 
     def give_up(self) -> None:
         self.flights, self.tries = [], 0
@@ -33,13 +50,13 @@ class Lane:
         # The body of a frame for the first of these, which it takes out.
         entry = entries.pop(0)
         self.flights.append((entry[:HOP_ID_BYTES], [entry]))
-        return entry[: self._end]
+        return entry[:HOP_ID_BYTES] + self.parcel_of(entry)
 
     def take_bundle(self, entries: list, expects_more: bool) -> bytes:
         # The same for as many as fit. Its number follows from theirs, so only a true repeat looks like one.
         flight: list = []
         body = b""
-        while entries and len(body) + len(parcel := entries[0][HOP_ID_BYTES : self._end]) <= MAX_PARCEL_BYTES:
+        while entries and len(body) + len(parcel := self.parcel_of(entries[0])) <= MAX_PARCEL_BYTES:
             flight.append(entries.pop(0))
             body += bytes((len(parcel),)) + parcel
         digest = crc32(b"".join([entry[:HOP_ID_BYTES] for entry in flight]))

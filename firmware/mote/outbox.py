@@ -27,6 +27,7 @@ _SUSPICIOUS_SENDS = const(3)
 _SUSPICION_PENALTY = const(60)
 _LONGEST_INTERVAL_MS = const(86_400_000)
 _SOON_MS = const(200)
+_IMMINENT_MS = const(4_000)
 _MAX_WAITING_PARCELS = const(4)
 _PATIENCE_PERIODS = const(8)
 _ROUNDS_PER_REPORT = const(2)  # Which halves the load near the uplinks.
@@ -84,14 +85,10 @@ class Outbox:
         # Whether what can wait should leave the way to alerts and reports.
         return len(self._relay.up.queue) >= _MAX_WAITING_PARCELS and self._router.reaches_gateway()
 
-    def least_delay_ms(self) -> int:
-        # Until what is sent now can reach the gateway. In a round, it waits for the time to relay.
+    def is_between_rounds(self) -> bool:
+        # Whether what is sent now would wait long for the time to relay.
         is_relayed = self._router.hops and not self._is_direct()
-        return max(0, self._relay.handover_at_ms() - self._clock.now_ms) if is_relayed else 0
-
-    def position_ms(self, at_ms: int) -> int | None:
-        # The site's time at that moment, if we are sure of it.
-        return self._schedule.position_ms(at_ms) if self._schedule.is_sure() and self._router.hops else None
+        return bool(is_relayed) and self._relay.handover_at_ms() - self._clock.now_ms > _IMMINENT_MS
 
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.
@@ -116,7 +113,7 @@ class Outbox:
             self._repeats += 1
             alerts.repeat()
             if is_relayed and not (self._repeats + 1) % _SUSPICIOUS_SENDS:
-                self._router.blame_parent(_SUSPICION_PENALTY)
+                self._router.blame_parent(_SUSPICION_PENALTY, True)
         elif alerts.sent == len(alerts.queue):
             return min(due_ms, self._repeat_at_ms)
         if not alerts.sent or now_ms >= self._repeat_at_ms:

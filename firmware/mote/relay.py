@@ -1,8 +1,6 @@
 # Carries envelopes hop by hop. A parcel is a count, that many short addresses, and a sealed envelope.
 # On the way up each relay adds its address; on the way down each removes the next one.
 # Motes with slots trade parcels at the parent's meeting, as many in a frame as fit: a bundle.
-import struct
-
 from micropython import const
 
 from .frames import ACK, DOWN, DOWN_BUNDLE, SHORT_ADDRESS_BYTES, SLOTTED, UP, UP_BUNDLE, Frame, short_address
@@ -70,7 +68,7 @@ class Relay:
     ) -> None:
         self._radio, self._clock, self._schedule = radio, clock, schedule
         self._neighbors, self._router, self._deliver = neighbors, router, deliver
-        self.up, self.down = Lane(0), Lane(_NOTE_BYTES)
+        self.up, self.down = Lane(clock, 0), Lane(clock, _NOTE_BYTES)
         self._has_wifi = has_wifi
         self.dropped = self._hop_id = self._period = self._resume_at_ms = self._unanswered_rounds = 0
         self._passed_on = 0  # Parcels on their way up, in this period.
@@ -87,7 +85,7 @@ class Relay:
 
     def _enqueue(self, lane: Lane, parcel: bytes) -> None:
         self._hop_id = (self._hop_id + 1) & HOP_ID_MASK
-        lane.queue.append(struct.pack(">H", self._hop_id) + parcel)
+        lane.add(self._hop_id, parcel)
 
     def _up_limit(self) -> int:
         if not self._has_wifi:
@@ -109,7 +107,7 @@ class Relay:
     def hand_over(self, take: "Callable") -> None:
         # At an uplink: passes on parcels for as long as `take` accepts them.
         queue = self.up.queue
-        while queue and take(queue[0][HOP_ID_BYTES:]):
+        while queue and take(self.up.parcel_of(queue[0])):
             queue.pop(0)
             self._passed_on += 1
 
@@ -120,7 +118,7 @@ class Relay:
         if is_own or own_address in path:
             # It has come round in a loop: cut the loop from its path, and try another parent.
             path = [] if is_own else path[: path.index(own_address) + 1]
-            self._router.blame_parent(_LOOP_PENALTY)
+            self._router.blame_parent(_LOOP_PENALTY, True)
             self._resume_at_ms = self._clock.now_ms + _LOOP_PAUSE_MS
         else:
             path.append(own_address)

@@ -77,6 +77,7 @@ class Rounds(Continuous):
         self.slot = slot
 
     def is_sure(self) -> bool:
+        # Whether it has the site's time, to within its guard.
         return not self._doubt_ms and self._syncs > 0
 
     def begin(self, is_settled: bool) -> None:

@@ -30,7 +30,12 @@ _QUIET_COST = const(15)
 _NOTABLE_COST = const(16)
 _MAX_OFFERS = const(4)
 _MAX_PENALTY = const(1000)
+_CHANCE_BLAME = const(16)  # What one blackout leaves.
 _MAX_QUIET_PERIODS = const(3)
+
+
+def _halved(blames: dict) -> dict:
+    return {mac: blame // 2 for mac, blame in blames.items() if blame > 1}
 
 
 class Router:
@@ -46,7 +51,8 @@ class Router:
         self._root_pulse, self._gateway_pulse = Pulse(period_ms), Pulse(period_ms)
         self._is_news = False
         self._bonuses: dict = {}
-        self._penalties: dict = {}
+        self._penalties: dict = {}  # By parent that did not answer, until it does.
+        self._distrust: dict = {}  # By parent that answers, but whose way may lead nowhere.
         self._is_leaf = False
         self._max_quiet = _MAX_QUIET_PERIODS
 
@@ -81,8 +87,15 @@ class Router:
         self.choose()
 
     def advertised_cost(self) -> int:
+        if not self.parent:
+            return self.cost
         # Traffic keeps to the backbone, yet a leaf carries it when the backbone is cut.
-        return min(NO_ROUTE, self.cost + _LEAF_COST) if self._is_leaf and self.parent else self.cost
+        # A parent that fails again and again must not draw others in.
+        cost = self.cost + _LEAF_COST * self._is_leaf + max(0, self._blame_of(self.parent) - _CHANCE_BLAME)
+        return min(OFFLINE_COST - 1 if self.reaches_gateway() else NO_ROUTE, cost)
+
+    def _blame_of(self, mac: bytes) -> int:
+        return self._penalties.get(mac, 0) + self._distrust.get(mac, 0)
 
     def ages(self, now_ms: int) -> tuple:
         # Of the two pulses, for our beacon.
@@ -99,15 +112,16 @@ class Router:
     def end_period(self, chance_periods: int, is_unlucky: bool) -> None:
         # So many periods may pass without a beacon by chance. If this was one, it proves nothing.
         self._max_quiet = max(_MAX_QUIET_PERIODS, chance_periods + 1)
-        self._penalties = {mac: penalty // 2 for mac, penalty in self._penalties.items() if penalty > 1}
+        self._penalties, self._distrust = _halved(self._penalties), _halved(self._distrust)
         if not is_unlucky:
             self._root_pulse.end_period()
             self._gateway_pulse.end_period()
         self.choose()
 
-    def blame_parent(self, penalty: int) -> None:
+    def blame_parent(self, penalty: int, has_answered: bool = False) -> None:
         if self.parent:
-            self._penalties[self.parent] = min(_MAX_PENALTY, self._penalties.get(self.parent, 0) + penalty)
+            blames = self._distrust if has_answered else self._penalties
+            blames[self.parent] = min(_MAX_PENALTY, blames.get(self.parent, 0) + penalty)
         self.choose()
 
     def forgive(self, mac: bytes) -> None:
@@ -141,7 +155,7 @@ class Router:
 
     def _rank(self, mac: bytes, neighbor: "Neighbor", cost: int) -> int:
         rank = max(neighbor.cost + 1, cost - self._bonuses.get(hexlify(mac).decode(), 0))
-        rank += self._penalties.get(mac, 0) + _QUIET_COST * max(0, neighbor.quiet - 1)
+        rank += self._blame_of(mac) + _QUIET_COST * max(0, neighbor.quiet - 1)
         if mac != self.parent:
             rank += _DETOUR_COST if neighbor.cost >= self.cost else _CHANGE_COST
         return rank

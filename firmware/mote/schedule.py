@@ -50,10 +50,6 @@ class Continuous:
     def is_set(self) -> bool:
         return True
 
-    def is_sure(self) -> bool:
-        # Whether it has the site's time, to within its guard.
-        return False
-
     def hold(self, phase_ms: int) -> None:
         # Stay awake until this phase for a neighbour's sake, within a limit.
         pass

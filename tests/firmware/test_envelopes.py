@@ -30,7 +30,9 @@ class Gateway:
     def __init__(self):
         self.relay, self.received = Relay("site", {MOTE: KEY}.get), []
         self.channel = self.relay.channel
-        self.channel.listen(UP, lambda *message: self.received.append(message))
+        self.channel.listen(
+            UP, lambda last, payload: self.received.append((last.mote_id, last.boot, payload))
+        )
 
     def take(self, sealed):
         return [self.relay.on_envelope("u", b"\0" + envelope, 0) for envelope in sealed]
@@ -186,7 +188,7 @@ def test_direct_and_relayed_motes_answer_in_secret_also_through_released_ones(po
     )
     site.form()
     channel, answers, on_air = site.core._relay.channel, [], []
-    channel.listen(UP, lambda mote_id, _, payload: answers.append((mote_id, payload)))
+    channel.listen(UP, lambda last, payload: answers.append((last.mote_id, payload)))
     published = [site.record(name) for name in ("relay", "down")]
     for mote in site:
         mote.device.station.taps.append(lambda _, frame: on_air.append(frame))

@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 
@@ -90,7 +91,7 @@ def test_an_alert_leaves_through_a_fallback_in_the_round_in_which_the_parent_die
 
 @pytest.mark.parametrize("seed", range(20))
 def test_bundles_fit_a_frame_and_no_parcel_passes_for_delivered_that_was_not(seed):
-    random, lane = Random(seed), lane_module.Lane(0)
+    random, lane = Random(seed), lane_module.Lane(SimpleNamespace(now_ms=0), 0)
     parcels = [random.randbytes(random.choice([1, 40, 77, 110, 229])) for _ in range(30)]
     lane.queue = [number.to_bytes(2) + parcel for number, parcel in enumerate(parcels)]
     taken, last_id = set(), None

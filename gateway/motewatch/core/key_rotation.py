@@ -13,6 +13,7 @@ from motewatch.core.topology.motes import Mote, Roster
 from motewatch.messages import MoteAlert
 from motewatch.network_key import NetworkKey, Stage
 from motewatch.relay.channel import Channel
+from motewatch.relay.envelopes import Envelope
 from motewatch.relay.tickets import ticket_for
 from motewatch.view import KeyRotationView
 
@@ -147,10 +148,11 @@ class KeyRotation:
         is_away = (mote is None or mote.state == "offline") and holder.step < self._network.step
         return is_away or self._context.now_s < holder.excused_until_s
 
-    def _on_answer(self, mote_id: str, boot: int, payload: bytes) -> None:
+    def _on_answer(self, envelope: Envelope, payload: bytes) -> None:
         """A mote's step; and after it the address of one that it hears calling with another key."""
         if len(payload) not in (0, _STEP_BYTES, _STEP_BYTES + _MAC_BYTES):
             raise ValueError("an answer of a wrong length")
+        mote_id, boot = envelope.mote_id, envelope.boot
         holder, mote = self._holders.get(mote_id), self._roster.motes.get(mote_id)
         if holder is None or mote is None:
             return

@@ -17,6 +17,7 @@ from motewatch.readings.pages import Page, Receipt
 from motewatch.readings.series import Dated, Series
 from motewatch.records import Record
 from motewatch.relay import Relay
+from motewatch.relay.envelopes import Envelope, Kind
 from motewatch.topics import Publish
 from motewatch.view import FieldView, Reading
 
@@ -57,7 +58,7 @@ class Readings:
         self._unwritten = 0
         self._flush_s = min(context.settings.history.flush_s, LONGEST_FLUSH_S)
         self._write_at_s = context.now_s + self._flush_s
-        relay.channel.listen(pages.READINGS_KIND, self._on_sealed)
+        relay.channel.listen(Kind.READINGS, self._on_sealed)
 
     def latest(self, mote_id: str) -> tuple[FieldView, ...]:
         """A mote's latest values."""
@@ -148,25 +149,24 @@ class Readings:
         ledger = self._changed[mote_id] = self._ledgers.setdefault(mote_id, Ledger())
         return ledger
 
-    def _on_sealed(self, mote_id: str, boot: int, payload: bytes) -> None:
+    def _on_sealed(self, envelope: Envelope, payload: bytes) -> None:
+        mote_id = envelope.mote_id
         try:
             if (declaration := pages.declaration_in(payload)) is None:
-                self._on_page(mote_id, boot, pages.decode_page(payload))
+                self._on_page(envelope, pages.decode_page(payload))
             else:
                 ledger = self._ledger_with_room(mote_id)
-                ledger.declared_in_boot, ledger.declared = boot, {}
+                ledger.declared_in_boot, ledger.declared = envelope.boot, {}
                 ledger.declared = values.declared_in(declaration)
         except BadMessageError as error:
             self._gate.count_drop(mote_id, error)
 
-    def _on_page(self, mote_id: str, boot: int, page: Page) -> None:
+    def _on_page(self, envelope: Envelope, page: Page) -> None:
+        mote_id = envelope.mote_id
         context, ledger = self._context, self._ledger_with_room(mote_id)
         is_known = any(series.received for series in ledger.series.values())
         series = ledger.series_of(page.series)
-        waited_s = (
-            0 if page.position_s is None else self._relay.timekeeper.waited_s(page.position_s, context.now_s)
-        )
-        series.listen(page, boot, context.wall_s - waited_s)
+        series.listen(page, envelope.boot, context.wall_s, envelope.waited_s)
         ledger.correct_times()
         self._pacing.note(mote_id, Way(*self._relay.way_to(mote_id)), page.waits, context.now_s)
         missing = series.missing_before(page)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from motewatch.readings.mote_clock import MoteClock
+from motewatch.readings.mote_clock import TOLERANCE_S, MoteClock
 from motewatch.readings.series import Series
 from motewatch.readings.values import MAX_FIELDS, Declared
 from motewatch.records import Record
@@ -52,16 +52,16 @@ class Ledger:
                 self.latest[name] = (shown, reading.at, reading.received_at, _TYPES.get(type(value), earlier))
 
     def correct_times(self) -> None:
-        """Move back the unwritten readings that were dated by a message which turns out to have waited."""
+        """Date the unwritten readings anew, by what their clocks have learnt since."""
         for place, clock, stamp_s in self._stamps:
-            reading = self.unwritten[place]
-            if reading.at is not None and (at := clock.corrected(stamp_s, reading.at)) != reading.at:
-                self.unwritten[place] = replace(reading, at=round(at, 1))
+            reading, at = self.unwritten[place], clock.time_of(stamp_s)
+            if at is not None and reading.at is not None and abs(at - reading.at) > TOLERANCE_S / 2:
+                self.unwritten[place] = replace(reading, at=round(min(at, reading.received_at), 1))
 
     def may_be_corrected(self, now_at: float) -> bool:
         """Whether the unwritten readings had better wait for the next few messages."""
         is_recent = bool(self.unwritten) and now_at - self.unwritten[0].received_at < LONGEST_DOUBT_S
-        return is_recent and any(clock.is_new for _, clock, _ in self._stamps)
+        return is_recent and any(clock.is_unsure for _, clock, _ in self._stamps)
 
     def take_unwritten(self) -> list[Reading]:
         readings, self.unwritten, self._stamps = self.unwritten, [], []

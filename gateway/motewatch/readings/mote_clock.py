@@ -1,133 +1,157 @@
 """Turns the readings of a mote's clock into the gateway's time."""
 
-import math
-from collections import deque
+from bisect import bisect_left, insort
 from typing import NamedTuple
 
 from motewatch.records import Record
 
-RECENT_MESSAGES, DOUBTED_MESSAGES = 16, 4
+MAX_ANCHORS = 8
+FIRST_MESSAGES = 4
+USUAL_WITNESSES, WITNESSES_AFTER_RESET = 16, 4
+"""So many late messages in a row show that the clock has lost time."""
 BURST_S = 5
 """Messages that arrive within this time may have left one queue together."""
 MAX_RATE_ERROR = 0.03
-RATE_DOUBT = 0.015
-"""How far a clock may be from the rate last measured. A message that is later still has waited."""
-RATE_WANDER = 0.006
-"""How far it usually is, over a day."""
-LEAST_SPAN_S, BASE_LIFE_S = 600, 3 * 3600
+RATE_WANDER, UNKNOWN_RATE_DOUBT = 0.01, 0.015
+"""How far a clock may be from the rate last measured; and from the true one, if none was."""
+LEAST_SPAN_S = 600
 LONGEST_FIRST_WAIT_S, LONGEST_COMMON_WAIT_S = 7 * 86_400, 900
 TOLERANCE_S, TOLERANCE_SHARE = 2, 0.01
 
 
 class _Anchor(NamedTuple):
-    """The mote's clock read `stamp_s` no later than `at`."""
+    """The mote's clock read `stamp_s` at `at`, or earlier. Relays' clocks have timed `waited_s` of that."""
 
     stamp_s: float
     at: float
+    waited_s: float
+
+    def lag_s(self, other: "_Anchor") -> float:
+        """How much later than `other` it has the clock, beyond what any clock's error explains."""
+        apart_s = self.stamp_s - other.stamp_s
+        return self.at - other.at - apart_s - MAX_RATE_ERROR * (abs(apart_s) + self.waited_s + other.waited_s)
+
+    def outdoes(self, other: "_Anchor") -> bool:
+        """Whether `other` waited where nobody counted it, or so long that this one is nearer to its stamp."""
+        return other.lag_s(self) > 0 or self.waited_s + abs(self.stamp_s - other.stamp_s) < other.waited_s
 
 
 class MoteClock:
-    """Each message says when it was sent, and arrives some time after. The quickest of the recent ones sets
-    the clock, and its distance from one of some hours ago gives the `rate`: true seconds to one of its own.
+    """Each message says when it was sent and how long it has waited, which makes an anchor. A time is read
+    off the line through the anchors, and beyond them by the `rate`: true seconds to one of the clock's.
     """
 
     def __init__(self, rate: float | None = None) -> None:
         self.rate = rate
-        self._recent: deque[_Anchor] = deque(maxlen=RECENT_MESSAGES)
-        self._bases: list[_Anchor] = []
-        self._best: _Anchor | None = None
-        self._lead_s = 0.0
-        self._doubted_messages = 0
-        self._last_witness: _Anchor | None = None
+        self._anchors: list[_Anchor] = []
+        self._messages = 0
+        self._is_newest_late = False
+        self._witnesses: list[_Anchor] = []
+        self._enough_witnesses = USUAL_WITNESSES
 
-    def note(self, sent_s: float, arrived_at: float) -> None:
+    def note(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> None:
         """Take a message's time of sending, by the mote's clock, and of arrival."""
-        anchor = _Anchor(sent_s, arrived_at)
-        self._recent.append(anchor)
-        if self._doubted_messages and self._is_witness(anchor):
-            self._last_witness = anchor
-            self._doubted_messages -= 1
-            if not self._doubted_messages:
-                self._recent = deque(list(self._recent)[-DOUBTED_MESSAGES:], RECENT_MESSAGES)
-        best = min(self._recent, key=lambda each: self._latest(each, sent_s))
-        if best != self._best:
-            # One that is later than expected shows a change of rate, or has waited a little. Meet it halfway.
-            late_s = best.at - (self.time_of(best.stamp_s) or best.at)
-            self._best, self._lead_s = best, min(max(late_s, 0), TOLERANCE_S) / 2
-        self._bases = [base for base in self._bases if base.at <= self._latest(anchor, base.stamp_s) + 1]
-        if not self._bases or best.stamp_s - self._bases[-1].stamp_s > BASE_LIFE_S:
-            self._bases = [*self._bases[-1:], best]
-        span_s = best.stamp_s - self._bases[0].stamp_s
-        if (
-            span_s >= LEAST_SPAN_S
-            and abs((rate := (best.at - self._bases[0].at) / span_s) - 1) <= MAX_RATE_ERROR
-        ):
-            self.rate = rate
+        anchor = _Anchor(sent_s, round(arrived_at - waited_s, 2), waited_s)
+        self._messages += 1
+        if not any(anchor.lag_s(each) > 0 for each in self._anchors):
+            self._witnesses = []
+            self._add(anchor)
+        elif self._is_witness(anchor):
+            self._witnesses.append(anchor)
+            if len(self._witnesses) >= self._enough_witnesses:
+                self._anchors, witnesses, self._witnesses = [], self._witnesses, []
+                for witness in witnesses:
+                    self._add(witness)
+        if not self._witnesses:
+            self._enough_witnesses = USUAL_WITNESSES
 
     @property
-    def is_new(self) -> bool:
-        """Whether it rests on so few messages that all of them may have waited."""
-        return len(self._recent) < DOUBTED_MESSAGES
+    def is_unsure(self) -> bool:
+        """Whether the next messages may well correct it."""
+        return self._messages < FIRST_MESSAGES or self.rate is None or self._is_newest_late
 
-    def has_leapt(self, sent_s: float, arrived_at: float) -> bool:
+    def has_leapt(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> bool:
         """Whether a message is earlier than any wait of those before it can explain."""
-        if self._best is None:
-            return False
-        apart_s = sent_s - self._best.stamp_s
-        early_s = self._best.at + apart_s - MAX_RATE_ERROR * abs(apart_s) - arrived_at
-        return early_s > (LONGEST_FIRST_WAIT_S if self.is_new else LONGEST_COMMON_WAIT_S)
+        limit_s = LONGEST_FIRST_WAIT_S if self._messages < FIRST_MESSAGES else LONGEST_COMMON_WAIT_S
+        anchor = _Anchor(sent_s, arrived_at - waited_s, waited_s)
+        return bool(self._anchors) and self._anchors[-1].lag_s(anchor) > limit_s
 
     def doubt(self) -> None:
-        """The clock may have leapt. What was heard before counts only for the next few messages."""
-        self._doubted_messages, self._last_witness = DOUBTED_MESSAGES, None
+        """The mote was reset, in which its clock may have lost time."""
+        self._enough_witnesses, self._witnesses = WITNESSES_AFTER_RESET, []
 
     def time_of(self, stamp_s: float) -> float | None:
         """When the clock read this."""
-        return self._best and self._best.at - self._lead_s + (stamp_s - self._best.stamp_s) * (self.rate or 1)
+        anchors = self._anchors
+        if not anchors:
+            return None
+        place = bisect_left(anchors, (stamp_s,))
+        if 0 < place < len(anchors):
+            return _between(anchors[place - 1], anchors[place], stamp_s)
+        if place:
+            return anchors[-1].at + (stamp_s - anchors[-1].stamp_s) * (self.rate or 1)
+        # The clock is off only while its mote sleeps. Before it was first heard, it may have been searching.
+        return anchors[0].at + (stamp_s - anchors[0].stamp_s) * ((self.rate or 1) + 1) / 2
 
     def sure_time_of(self, stamp_s: float, now_at: float) -> float | None:
         """For a clock that has stopped: None unless it was heard near enough to this moment."""
         at = self.time_of(stamp_s)
         if at is None:
             return None
-        return at if self._doubt_s(stamp_s) <= TOLERANCE_S + TOLERANCE_SHARE * (now_at - at) else None
-
-    def corrected(self, stamp_s: float, at: float) -> float:
-        """`at`, unless the messages since then show that the clock read this earlier."""
-        better_at = self.time_of(stamp_s)
-        if better_at is None or at - better_at <= self._doubt_s(stamp_s) + TOLERANCE_S / 2:
-            return at
-        return better_at
+        apart_s = min(abs(stamp_s - anchor.stamp_s) for anchor in self._anchors)
+        doubt_s = apart_s * (RATE_WANDER + abs(self.rate - 1) if self.rate else UNKNOWN_RATE_DOUBT)
+        return at if doubt_s <= _tolerance_s(now_at - at) else None
 
     def record(self) -> Record:
-        return {"rate": self.rate, "best": self._best, "bases": self._bases}
+        return {"rate": self.rate, "anchors": self._anchors.copy()}
 
     @classmethod
     def restore(cls, record: Record) -> "MoteClock":
         clock = cls(record["rate"])
-        clock._bases = [_Anchor(*base) for base in record["bases"]]
-        if record["best"]:
-            clock._best = _Anchor(*record["best"])
-            clock._recent.append(clock._best)
+        clock._anchors = [_Anchor(*anchor) for anchor in record["anchors"]]
         return clock
 
+    def _add(self, anchor: _Anchor) -> None:
+        if any(each.outdoes(anchor) for each in self._anchors):
+            return
+        self._anchors = [a for a in self._anchors if not anchor.outdoes(a) and a.stamp_s != anchor.stamp_s]
+        anchors = self._anchors
+        if self._is_newest_late and len(anchors) > 1 and _has_waited(anchors[-2], anchors[-1], anchor):
+            del anchors[-1]
+        self._is_newest_late = anchor.at - (self.time_of(anchor.stamp_s) or anchor.at) > TOLERANCE_S / 2
+        insort(anchors, anchor)
+        newest = anchors[-1]
+        if bases := [each for each in anchors if newest.stamp_s - each.stamp_s >= LEAST_SPAN_S]:
+            self.rate = (newest.at - bases[-1].at) / (newest.stamp_s - bases[-1].stamp_s)
+        if len(anchors) > MAX_ANCHORS:
+            del anchors[min(range(1, MAX_ANCHORS), key=self._worth)]
+
+    def _worth(self, place: int) -> float:
+        """How far the line would move without this anchor, as a share of what is allowed at its age."""
+        before, anchor, after = self._anchors[place - 1 : place + 2]
+        shift_s = abs(anchor.at - _between(before, after, anchor.stamp_s))
+        return shift_s / _tolerance_s(self._anchors[-1].at - anchor.at)
+
     def _is_witness(self, anchor: _Anchor) -> bool:
-        """Whether a message adds evidence of a leap. A queue that empties after an outage counts as one."""
-        if self._last_witness is None:
+        """Whether a late message adds evidence. A queue that empties after an outage counts as one."""
+        if not self._witnesses:
             return True
-        apart_s = anchor.at - self._last_witness.at
-        return apart_s >= BURST_S and anchor.stamp_s - self._last_witness.stamp_s >= apart_s / 2
+        last = self._witnesses[-1]
+        apart_s = anchor.at - last.at
+        return apart_s >= BURST_S and anchor.stamp_s - last.stamp_s >= apart_s / 2
 
-    def _latest(self, anchor: _Anchor, stamp_s: float) -> float:
-        """The latest time at which the clock can have read this."""
-        apart_s = stamp_s - anchor.stamp_s
-        return (
-            anchor.at
-            + apart_s * (self.rate or 1)
-            + (RATE_DOUBT if self.rate else MAX_RATE_ERROR) * abs(apart_s)
-        )
 
-    def _doubt_s(self, stamp_s: float) -> float:
-        """How far off `time_of` usually is at most."""
-        apart_s = abs(stamp_s - self._best.stamp_s) if self._best else math.inf
-        return apart_s * (RATE_WANDER if self.rate else RATE_DOUBT)
+def _between(before: _Anchor, after: _Anchor, stamp_s: float) -> float:
+    return before.at + (after.at - before.at) * (stamp_s - before.stamp_s) / (after.stamp_s - before.stamp_s)
+
+
+def _has_waited(before: _Anchor, anchor: _Anchor, after: _Anchor) -> bool:
+    """Whether an anchor is later than a change of rate explains, as when its uplink had to send it again."""
+    if after.stamp_s <= anchor.stamp_s:
+        return False
+    bend_s = RATE_WANDER / (1 / (anchor.stamp_s - before.stamp_s) + 1 / (after.stamp_s - anchor.stamp_s))
+    return anchor.at - _between(before, after, anchor.stamp_s) > bend_s + TOLERANCE_S / 4
+
+
+def _tolerance_s(age_s: float) -> float:
+    return TOLERANCE_S + TOLERANCE_SHARE * max(0, age_s)

@@ -5,11 +5,11 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-READINGS_KIND, RECEIPT_KIND = 4, 131
+RECEIPT_KIND = 131
 
-_OLDEST, _ASKS, _WAITS, _HAS_DROPPED, _SAME_CLOCK, _HAS_POSITION, _FIELDS = 1, 2, 4, 8, 16, 32, 128
+_OLDEST, _ASKS, _WAITS, _HAS_DROPPED, _SAME_CLOCK, _FIELDS = 1, 2, 4, 8, 16, 128
 _REPEAT, _DESCRIBE = 1, 2
-_HEAD_BYTES, _POSITION_BYTES = 6, 3
+_HEAD_BYTES = 6
 _FIRST_NAME_CODE, _NAME_CODES = 14, 18
 _RECEIPT = struct.Struct(">IIIB")
 _ENTRY = re.compile(rb"([0-9a-f]{1,10}) (.+)", re.DOTALL)
@@ -29,7 +29,6 @@ class Page:
     A `series` lasts from one power-on to the next, as its clock does. `sent_s` is what that clock read when
     the page was sent, or None if the power has failed since. `is_oldest`: the mote holds nothing before it.
     The mote `asks` for a receipt, and if it `waits`, sends no more until it has one for this page.
-    On a battery site, `position_s` may be the site's time at that moment.
     """
 
     series: int
@@ -40,7 +39,6 @@ class Page:
     asks: bool = False
     waits: bool = False
     has_dropped: bool = False
-    position_s: float | None = None
 
 
 class Receipt(NamedTuple):
@@ -65,8 +63,7 @@ def declaration_in(payload: bytes) -> bytes | None:
 def decode_page(payload: bytes) -> Page:
     """Raises ValueError."""
     flags = payload[0] if payload else 0
-    page_at = _HEAD_BYTES + _POSITION_BYTES * bool(flags & _HAS_POSITION)
-    head, *parts = payload[page_at:].split(b"\t")
+    head, *parts = payload[_HEAD_BYTES:].split(b"\t")
     series, first = (int(word, 16) for word in head.split())
     if not (parts and 0 <= series < 2**32 and 0 < first <= 2**32 - len(parts)):
         raise ValueError("not a page of readings")
@@ -79,7 +76,6 @@ def decode_page(payload: bytes) -> Page:
         asks=bool(flags & _ASKS),
         waits=bool(flags & _WAITS),
         has_dropped=bool(flags & _HAS_DROPPED),
-        position_s=int.from_bytes(payload[_HEAD_BYTES:page_at]) / 10 if flags & _HAS_POSITION else None,
     )
 
 

@@ -38,18 +38,18 @@ class Series:
     def missing_before(self, page: Page) -> int:
         return max(0, page.first - 1 - self.received)
 
-    def listen(self, page: Page, boot: int, now_at: float) -> None:
+    def listen(self, page: Page, boot: int, now_at: float, waited_s: float = 0) -> None:
         """Learn the time from any page, also from one that is not taken."""
         if page.sent_s is None:
             return
         is_new = page.first + len(page.entries) - 1 > self.received
         is_set_back = is_new and page.sent_s < (self.last_stamp_s or 0)
-        if is_set_back or self.clock.has_leapt(page.sent_s, now_at):
+        if is_set_back or self.clock.has_leapt(page.sent_s, now_at, waited_s):
             self.forget_time()
         elif boot != self.boot:
             self.clock.doubt()
         self.boot = boot
-        self.clock.note(page.sent_s, now_at)
+        self.clock.note(page.sent_s, now_at, waited_s)
 
     def forget_time(self) -> None:
         self.clock = MoteClock(self.clock.rate)

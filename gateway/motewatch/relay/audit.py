@@ -13,6 +13,8 @@ _FRESH_INTERVALS = 3
 # (intervals without a message, ratio at which a neighbour must still hear the mote). By then the neighbours
 # of a dead mote have let its ratio fade, which takes longer on a poor link.
 _MUTED_AFTER = ((10, 0.8), (24, 0.4))
+_LENIENT_INTERVALS = 3
+"""After a break or on a new channel, a mote waits so much longer before it lets a silent neighbour fade."""
 _SPAN_MESSAGES = 24
 _GRACE_MESSAGES = 4
 _MANY_MISSING = 8
@@ -24,12 +26,13 @@ _LEAKING_INTERVALS = 5
 
 @dataclass
 class Sighting:
-    """What a mote's last report told, and since when its reports have come without a break."""
+    """What a mote's last report told, and since when it has reported without a break, on one channel."""
 
     at_s: float
     interval_s: float
     hears: dict[str, float]
     sleeps: bool
+    channel: int | None
     steady_from_s: float
 
     def is_fresh(self, now_s: float) -> bool:
@@ -161,7 +164,8 @@ def _is_muted(
     now_s: float,
 ) -> bool:
     # While the relay could not get through itself, the child's silence says nothing about it.
-    intervals = (now_s - max(trail.at_s, trail.unheard_at_s, relay.steady_from_s)) / own.interval_s
+    trusted_from_s = relay.steady_from_s + _LENIENT_INTERVALS * own.interval_s
+    intervals = (now_s - max(trail.at_s, trail.unheard_at_s, trusted_from_s)) / own.interval_s
     heard = _best_ratio(mote_id, own, trail, sightings, now_s)
     return any(intervals >= least and heard >= ratio for least, ratio in _MUTED_AFTER)
 

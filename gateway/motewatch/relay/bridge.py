@@ -123,10 +123,13 @@ class Relay:
     def _note_sighting(self, mote_id: str, report: Mapping[str, Any], now_s: float) -> None:
         hears = {neighbor["id"]: neighbor.get("pdr") or 0.0 for neighbor in report.get("neighbors") or ()}
         interval_s = report.get("interval_s") or self._round_s
-        last = self._sightings.get(mote_id)
-        steady_from_s = last.steady_from_s if last and last.is_fresh(now_s) else now_s
-        sleeps = report.get("sleeps") is True
-        self._sightings[mote_id] = Sighting(now_s, interval_s, hears, sleeps, steady_from_s)
+        last, channel = self._sightings.get(mote_id), report.get("channel")
+        is_steady = last and last.is_fresh(now_s) and last.channel == channel
+        steady_from_s, sleeps = (
+            last.steady_from_s if last and is_steady else now_s,
+            report.get("sleeps") is True,
+        )
+        self._sightings[mote_id] = Sighting(now_s, interval_s, hears, sleeps, channel, steady_from_s)
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:
         """What else to publish so that an assignment or an ack reaches a relayed mote."""

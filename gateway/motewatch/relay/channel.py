@@ -10,8 +10,8 @@ from motewatch.relay.envelopes import Envelope, Kind
 from motewatch.relay.inbox import Inbox
 from motewatch.topics import Publish, Topics
 
-Receiver = Callable[[str, int, bytes], None]
-"""Takes a mote's id, its boot and a payload. Raises ValueError for a payload of a wrong shape."""
+Receiver = Callable[[Envelope, bytes], None]
+"""Takes a message's last envelope, and its payload. Raises ValueError for a payload of a wrong shape."""
 
 _SENDS_PER_MESSAGE = 1 << 16
 _PLAIN_SENDS_PER_MESSAGE = 16
@@ -94,7 +94,7 @@ class Channel:
         """Pass a message to the receiver of its kind."""
         if receiver := self._receivers.get(envelope.kind):
             try:
-                receiver(envelope.mote_id, envelope.boot, message)
+                receiver(envelope, message)
             except ValueError:
                 self.dropped["malformed"] += 1
         else:

@@ -21,6 +21,7 @@ MAX_PARTS = 15
 FIRST_DOWN_KIND = 128
 _PLAIN_CHUNK_BYTES = 144
 _ENCRYPTED = 64
+_WAIT_BYTES = 3
 _HEAD = struct.Struct(">6sBIIB")
 _REPORT = struct.Struct(">IIBHIIHBB6s")
 _NEIGHBOR = struct.Struct(">6sBb")
@@ -36,6 +37,7 @@ class Kind(IntEnum):
     REPORT = 1
     ALERT = 2
     DATA = 3
+    READINGS = 4
     ASSIGNMENT = 129
     ACK = 130
 
@@ -56,6 +58,8 @@ class Envelope:
     is_encrypted: bool
     head: bytes
     tag: bytes
+    waited_s: float = 0.0
+    """In the queues on its way, as far as they have counted it. Only readings tell that. Not signed."""
 
     def opened(self, key: bytes) -> "Envelope | None":
         """The envelope with its chunk in the clear, if it was sealed with this key."""
@@ -87,9 +91,12 @@ def parse_parcel(parcel: bytes) -> Envelope:
     if part >= parts:
         raise ValueError("bad part number")
     path = tuple(parcel[at : at + 3] for at in range(1, path_end, 3))
+    waited_s = 0.0
+    if kind == Kind.READINGS | _ENCRYPTED:
+        rest, waited_s = rest[:-_WAIT_BYTES], int.from_bytes(rest[-_WAIT_BYTES:]) / 10
     chunk, tag, is_encrypted = rest[:-TAG_BYTES], rest[-TAG_BYTES:], bool(kind & _ENCRYPTED)
     return Envelope(
-        mac.hex(), kind & ~_ENCRYPTED, boot, seq, part, parts, chunk, path, is_encrypted, head, tag
+        mac.hex(), kind & ~_ENCRYPTED, boot, seq, part, parts, chunk, path, is_encrypted, head, tag, waited_s
     )
 
 

@@ -10,9 +10,6 @@ _ANSWER = struct.Struct(">BI")
 _ROUND_RANGE_MS = range(10_000, 3_600_001)
 _MAX_SCHEDULES = 8
 _AGREEMENT_S = 1.0
-_RELAYING_S = 5.0
-"""Parcels move only for so long in each round."""
-_GUARD_S = 0.3
 
 
 def is_question(payload: bytes) -> bool:
@@ -24,7 +21,6 @@ class Timekeeper:
     def __init__(self) -> None:
         self._origins_s: dict[int, float] = {}
         self._proposals_s: dict[str, float] = {}
-        self._round_ms = 0
 
     def answer(self, uplink_id: str, question: bytes, now_s: float) -> bytes | None:
         """The time since the last survey began, or None while no schedule is settled for this question."""
@@ -40,16 +36,5 @@ class Timekeeper:
                 return None
             self._origins_s[round_ms] = origin_s
             self._proposals_s.clear()
-        self._round_ms = round_ms
         position_ms = round((now_s - self._origins_s[round_ms]) * 1000)
         return _ANSWER.pack(_MARK, position_ms % (SURVEY_ROUNDS * round_ms))
-
-    def waited_s(self, position_s: float, now_s: float) -> float:
-        """How long ago, at least, the schedule stood there; 0 if that is no time of this schedule."""
-        if not self._round_ms:
-            return 0.0
-        round_s = self._round_ms / 1000
-        late_s = (now_s - self._origins_s[self._round_ms] - position_s + _RELAYING_S) % (
-            SURVEY_ROUNDS * round_s
-        )
-        return max(0.0, late_s - _RELAYING_S - _GUARD_S) if late_s % round_s <= 2 * _RELAYING_S else 0.0

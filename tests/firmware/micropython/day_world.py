@@ -127,12 +127,12 @@ class Gateway:
         for message in self._channel.send(OWN_MAC.hex(), kind, payload):
             self._publish(message.topic, message.payload)
 
-    def _on_update_answer(self, _mote_id, _boot, payload):
+    def _on_update_answer(self, _envelope, payload):
         answer = json.loads(payload)
         self.published["digests"] += "files" in answer
         self.saved_bytes = contacts.Standing(*answer["is"]).saved_bytes
 
-    def _on_key_answer(self, _mote_id, _boot, payload):
+    def _on_key_answer(self, _envelope, payload):
         self.key_step = int.from_bytes(payload)
 
     def _send_chunks(self):

@@ -13,7 +13,7 @@ INTERVAL_S = 30
 
 
 def sighting(at_s):
-    return Sighting(at_s, INTERVAL_S, dict.fromkeys((GOOD, BAD, X, Y, Z), 0.95), False, steady_from_s=0)
+    return Sighting(at_s, INTERVAL_S, dict.fromkeys((GOOD, BAD, X, Y, Z), 0.95), False, 6, steady_from_s=0)
 
 
 def trail_through(relay_id, at_s):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from motewatch.readings import pages, values
 from motewatch.readings.series import Series
 from motewatch.relay.channel import Channel
-from motewatch.relay.envelopes import parse_parcel
+from motewatch.relay.envelopes import Envelope, Kind, parse_parcel
 from motewatch.topics import Topics
 
 _GAP_S = 1.0
@@ -21,7 +21,7 @@ class Receipts:
     ) -> None:
         self._topics, self._publish = Topics(prefix), publish
         self._channel = Channel(self._topics, key_of)
-        self._channel.listen(pages.READINGS_KIND, self._on_readings)
+        self._channel.listen(Kind.READINGS, self._on_readings)
         self._series: defaultdict[tuple[str, int], Series] = defaultdict(Series)
         self.topic_filter = self._topics.mote("+", "relay")
 
@@ -29,14 +29,14 @@ class Receipts:
         """Take a message on an uplink's `relay` topic."""
         uplink_id, _ = self._topics.split(topic) or ("", "")
         with contextlib.suppress(ValueError):
-            is_wanted = parse_parcel(parcel).kind == pages.READINGS_KIND
+            is_wanted = parse_parcel(parcel).kind == Kind.READINGS
             if is_wanted and (taken := self._channel.take(uplink_id, parcel, 0)):
                 self._channel.deliver(*taken)
 
-    def _on_readings(self, mote_id: str, _boot: int, payload: bytes) -> None:
+    def _on_readings(self, envelope: Envelope, payload: bytes) -> None:
         if pages.declaration_in(payload) is not None:
             return
-        page = pages.decode_page(payload)
+        mote_id, page = envelope.mote_id, pages.decode_page(payload)
         series = self._series[mote_id, page.series]
         has_gap = series.missing_before(page) > 0 and not page.is_oldest
         for dated in [] if has_gap else series.take(page, 0):

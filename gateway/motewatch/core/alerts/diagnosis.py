@@ -81,9 +81,12 @@ class Diagnosis:
         if mote.just_changed_channel:
             self._cut_off_from(mote, self._rejoining_s(mote))
             self.touch_mote(mote.id)
+        if mote.just_came_back:
+            self._moves.note_return(mote)
         for peer_id in mote.appeared:
             if self._is_surprise(mote, peer_id):
                 self._moves.note("new", mote.id, peer_id)
+                self._note_losses_while_away(mote)
         for peer_id in mote.shifted:
             self._moves.note_leap(mote, peer_id)
         if self._is_low(mote) != (("low_battery", mote.id, "") in self._book):
@@ -166,13 +169,20 @@ class Diagnosis:
         if link and link.is_sound and self._share_a_channel(a, b):
             self._moves.note("failed", a, b)
 
+    def _note_losses_while_away(self, mote: Mote) -> None:
+        """A mote may have been off for its move. Then its links failed too long ago to count otherwise."""
+        if self._context.now_s < mote.settled_from_s:
+            for peer_id in self._network.links_of(mote.id).keys() - mote.heard.keys():
+                self._note_failure(mote.id, peer_id)
+
     def _is_surprise(self, mote: Mote, peer_id: str) -> bool:
         """Whether two motes that have long known their neighbours suddenly hear each other well."""
-        ends = (mote, self._roster.motes.get(peer_id))
-        is_settled = all(
-            e and e.state == "online" and not e.report.crowded and self._context.now_s >= e.settled_from_s
-            for e in ends
-        )
+        peer, now_s = self._roster.motes.get(peer_id), self._context.now_s
+        if peer is None or any(end.state != "online" or end.report.crowded for end in (mote, peer)):
+            return False
+        # One that came back cannot have met a mote that was put up meanwhile.
+        together_until_s = min(now_s if now_s >= end.settled_from_s else end.left_s for end in (mote, peer))
+        is_settled = max(mote.placed_from_s, peer.placed_from_s) <= together_until_s
         is_new = (
             peer_id not in self._network.links_of(mote.id)
             or self._network.links_of(mote.id)[peer_id].samples == 1

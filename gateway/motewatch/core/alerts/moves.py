@@ -77,6 +77,7 @@ class Moves:
         self._signs: dict[str, _Signs] = {}
         self._moves: dict[str, _Move] = {}
         self._reviews: Deadlines[str] = Deadlines()
+        self._returns: Deadlines[str] = Deadlines()
         for alert in book.views():
             if alert.kind == "mote_moved" and alert.mote:
                 at_s = min(context.now_s, alert.opened_at - context.wall_offset_s)
@@ -99,6 +100,10 @@ class Moves:
         if peer_id in self._signs and mote.id in self._signs[peer_id].leapt:
             self.note("shifted", mote.id, peer_id)
 
+    def note_return(self, mote: Mote) -> None:
+        """A mote reports again. What it had queued comes first, and its new neighbours only after that."""
+        self._returns.set(mote.id, self._context.now_s + RIVAL_INTERVALS * mote.interval_s)
+
     def explains(self, a: str, b: str) -> bool:
         """Whether trouble on this link belongs to a move, or may yet turn out to."""
         return any(
@@ -110,12 +115,13 @@ class Moves:
     def is_suspected(self, mote_id: str) -> bool:
         """Whether the verdict on a mote is still out."""
         signs = self._signs.get(mote_id)
-        return signs is not None and (signs.waits_until_s or 0) > self._context.now_s
+        return mote_id in self._returns or bool(signs and (signs.waits_until_s or 0) > self._context.now_s)
 
     def tick(self) -> None:
         """Ask for the reviews that time has made due."""
-        for mote_id in self._reviews.pop_due(self._context.now_s):
-            self._on_due(mote_id)
+        for deadlines in (self._returns, self._reviews):
+            for mote_id in deadlines.pop_due(self._context.now_s):
+                self._on_due(mote_id)
 
     def review(self, mote: Mote) -> Facts | None:
         """The mote's alert, if it has been moved."""

@@ -49,7 +49,7 @@ class SiteChecks:
         self._relay = relay
         self._book = book
         self._survey_at_s = self._overloaded_until_s = -math.inf
-        self._is_in_pieces = False
+        self._split_from_s: float | None = -math.inf if ("network_split", "", "") in book else None
         self._later_outages = self._outage_size = 0
         self._mixed_from_s: float | None = None
         self._lasting: dict[str, tuple[float, Facts]] = {}
@@ -76,7 +76,7 @@ class SiteChecks:
         if is_survey:
             self._survey_at_s = self._context.now_s + SURVEY_S
             self._check_load()
-            self.shape_changed |= bool(self._mixed_from_s or self._never_seen or self._is_in_pieces)
+            self.shape_changed |= bool(self._mixed_from_s or self._never_seen or self._split_from_s)
         if self._context.broker_connected:
             self._check_outage(is_survey)
             self._check_enrolled()
@@ -189,8 +189,15 @@ class SiteChecks:
 
     def _split(self) -> Facts | None:
         pieces = list(nx.connected_components(self._graph))
-        self._is_in_pieces = len(pieces) > 1
-        pieces = [piece for piece in pieces if not self._is_told_apart(piece)]
+        if len(pieces) < 2:
+            self._split_from_s = None
+            return None
+        since_s = self._split_from_s = self._split_from_s or self._context.now_s
+        # A piece that has not reported since may have lost its way with the mote that joined it to the rest.
+        heard = [
+            p for p in pieces if any(self._roster.motes[mote_id].last_seen_s >= since_s for mote_id in p)
+        ]
+        pieces = [piece for piece in heard if not self._is_told_apart(piece)]
         if len(pieces) < 2:
             return None
         pieces.remove(max(pieces, key=len))

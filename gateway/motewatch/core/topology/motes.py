@@ -18,7 +18,7 @@ Heard = dict[str, tuple[float, float | None]]
 ROUNDS_PER_REPORT = 2
 WARM_UP_INTERVALS = 3
 SETTLING_INTERVALS = 8
-INTERRUPTED_INTERVALS = 2.5
+LATE_INTERVALS, INTERRUPTED_INTERVALS = 1.75, 2.5
 SHIFT_DB = 10
 NAMES_IN_TEXT = 10
 
@@ -28,8 +28,8 @@ class Mote:
     """`report` is the newest one, less its neighbours. `cover` names what explains the mote's silence.
 
     With that report, the signals of the `shifted` neighbours have leapt and the `appeared` are new.
-    Until `settled_from_s`, the mote is
-    still finding its links.
+    Until `settled_from_s` the mote is still finding its links, as it first did until `placed_from_s`.
+    If that is because it came back, `left_s` is when it was last seen before.
     """
 
     id: str
@@ -48,10 +48,13 @@ class Mote:
     may_restart_count: bool = False
     counts_reports: bool = False
     just_booted: bool = False
+    just_came_back: bool = False
     just_changed_channel: bool = False
     shifted: list[str] = field(default_factory=list)
     appeared: list[str] = field(default_factory=list)
     settled_from_s: float = math.inf
+    placed_from_s: float = math.inf
+    left_s: float = -math.inf
 
     @property
     def interval_s(self) -> float:
@@ -124,9 +127,8 @@ class Roster:
         booted = report.boot != mote.report.boot
         # It takes a few beacons until the mote and its neighbours have found each other again. One that boots
         # for each report, as from deep sleep, would never be done with that.
-        was_away = (
-            report.relayed and INTERRUPTED_INTERVALS * mote.interval_s < now_s - mote.last_seen_s < math.inf
-        )
+        gap_s = now_s - mote.last_seen_s if report.relayed and mote.last_seen_s > -math.inf else 0
+        was_away = INTERRUPTED_INTERVALS * mote.interval_s < gap_s
         is_back = (
             (booted and (mote.counts_reports or not mote.just_booted)) or mote.state == "offline" or was_away
         )
@@ -135,9 +137,15 @@ class Roster:
                 report.interval_s, self.sleepers_interval_s(report)
             )
         mote.just_changed_channel = report.channel != mote.report.channel
-        if is_back or mote.just_changed_channel or mote.settled_from_s == math.inf:
+        if is_back and now_s >= mote.settled_from_s:
+            mote.left_s = mote.last_seen_s
+        is_new_here = mote.just_changed_channel or mote.settled_from_s == math.inf
+        if is_back or is_new_here:
             mote.settled_from_s = now_s + SETTLING_INTERVALS * report.interval_s
+        if is_new_here:
+            mote.placed_from_s = mote.settled_from_s
         mote.just_booted = booted
+        mote.just_came_back = is_back or LATE_INTERVALS * mote.interval_s < gap_s
         mote.counts_reports |= not booted and report.seq != mote.report.seq
         heard = _heard_in(report, mote.id)
         mote.appeared = sorted(heard.keys() - mote.heard.keys())

@@ -17,6 +17,7 @@ from motewatch.core.updating.trials import Trials
 from motewatch.errors import InputError
 from motewatch.records import Saved
 from motewatch.relay.channel import Channel
+from motewatch.relay.envelopes import Envelope
 from motewatch.updates.release import Release, rhythm_of
 from motewatch.view import UpdateView
 
@@ -134,11 +135,12 @@ class Updates:
         if errand and errand.is_under_trial:
             raise InputError(f"{self._roster.title_of(mote_id)} has an update on trial; wait for its outcome")
 
-    def _on_answer(self, mote_id: str, boot: int, payload: bytes) -> None:
+    def _on_answer(self, envelope: Envelope, payload: bytes) -> None:
+        mote_id = envelope.mote_id
         mote = self._roster.motes.get(mote_id)
         if mote is None:
             return
-        self._contacts.take_answer(mote, boot, payload)
+        self._contacts.take_answer(mote, envelope.boot, payload)
         contact, known = self._contacts.of(mote), self._ledger.known.setdefault(mote_id, Known())
         if contact.standing and contact.about and contact.shared and known.boot != contact.boot:
             known.boot, known.version = contact.boot, contact.about.version
