@@ -64,7 +64,7 @@ class Health:
         self._treated = boots.ailment  # What the last reset was for.
         self._is_deaf = boots.ailment == _SAID_DEAF
         self._well_periods = self._ailing_periods = 0
-        self._unlinked_periods = 0  # From 1, once anybody has shown whether it hears us.
+        self._unlinked_periods = 0  # From 1, once there is a plan, or anybody has shown whether it hears us.
         self._ailment = _WELL
         self.wants_reset = self._is_unheard = False
         if self._is_deaf:
@@ -74,6 +74,9 @@ class Health:
         # Before this boot. Resets that cured nothing tell that, but the first may well be the cure.
         resets = self._boots.radio_resets
         return (_PATIENCE_PERIODS + _LONE_PERIODS) * _PATIENCE_FACTOR ** (resets - 1) if resets > 1 else 0
+
+    def on_assignment(self) -> None:
+        self._unlinked_periods = self._unlinked_periods or 1
 
     def on_new_channel(self) -> None:
         self._treated = _WELL  # It was the channel, then, and not the radio.

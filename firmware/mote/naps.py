@@ -131,9 +131,10 @@ class Naps:
     def on_beacon(self, mac: bytes, neighbor: "Neighbor", head: "Head") -> None:
         self._has_children = self._has_children or neighbor.is_child
         self._awaited.pop(mac, None)
-        if head.flags & SLOTTED and not head.index:
+        if head.flags & SLOTTED and not (head.index and mac in self._spans):
             # It may be late, or announce a slot that it has yet to move to.
-            sent_ms, slot_ms = head.position_ms % self._schedule.period_ms, head.slot * SLOT_MS
+            slot_ms = head.slot * SLOT_MS
+            sent_ms = slot_ms if head.index else head.position_ms % self._schedule.period_ms
             self._spans[mac] = (min(sent_ms, slot_ms), min(max(sent_ms, slot_ms), BEACONS_END_MS))
 
     def poll(self, due_ms: int = 0) -> int:

@@ -293,6 +293,7 @@ class Mote:
             )
         if self.watcher:
             self.watcher.assign(assignment.links)
+        self.health.on_assignment()
         self.router.assign(assignment)
         self.schedule.assign(assignment.slot)
 

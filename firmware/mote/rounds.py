@@ -44,6 +44,7 @@ _CALL_GAP_MS = const(130)
 _RESTART_FRACTION = const(16)
 _SETTLING_SYNCS = const(3)
 _AVERAGED_SYNCS = const(4)
+_HEARSAY_ROUNDS = const(4)
 _TREND_GAIN = 0.03  # The drift itself wanders with temperature, by several guards in an hour of long rounds.
 
 
@@ -97,7 +98,9 @@ class Rounds(Continuous):
         self._chance_rounds = chance_rounds
         worst_ms, self._worst_ms = max(self._worst_ms, abs(self._error_ms)), 0
         rounds = round((self._clock.drifting_ms - self._measured_at_ms) / self.period_ms)
-        if rounds and not self.missed:
+        # The time of one that is late itself would pass its error down the line, as drift.
+        is_exact = self.is_on_time or rounds >= _HEARSAY_ROUNDS or self._syncs < _AVERAGED_SYNCS or self._leap
+        if rounds and not self.missed and (is_exact or abs(self._error_ms) > self._leap_ms()):
             square = min(_GUARD_DEVIATIONS * worst_ms, _GUARD_STEP * self.guard_ms) ** 2 / rounds
             square = self.guard_ms**2 + (square - self.guard_ms**2) / _GUARD_ROUNDS
             if self._syncs >= _SETTLING_SYNCS:  # Before that, the error is the drift.

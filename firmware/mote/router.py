@@ -154,8 +154,10 @@ class Router:
         return min(_MAX_HOP_COST, int(_PERFECT_HOP_COST / quality**_LOSS_EXPONENT))
 
     def _rank(self, mac: bytes, neighbor: "Neighbor", cost: int) -> int:
-        rank = max(neighbor.cost + 1, cost - self._bonuses.get(hexlify(mac).decode(), 0))
+        bonus = self._bonuses.get(hexlify(mac).decode(), 0)
+        rank = max(neighbor.cost + 1, cost - bonus)
         rank += self._blame_of(mac) + _QUIET_COST * max(0, neighbor.quiet - 1)
         if mac != self.parent:
-            rank += _DETOUR_COST if neighbor.cost >= self.cost else _CHANGE_COST
+            # Going back to the gateway's choice is free: it looks for a silent mote behind that one.
+            rank += _DETOUR_COST if neighbor.cost >= self.cost else _CHANGE_COST * (bonus < _PARENT_BONUS)
         return rank

@@ -57,7 +57,7 @@ def by_the_library(head, text):
     return Cipher(algorithms.AES(key), modes.CTR(tag + head[-7:] + b"\0")).encryptor().update(text) + tag
 
 
-@given(st.binary(max_size=144))
+@given(st.binary(max_size=141))
 def test_both_directions_are_hkdf_hmac_and_aes_ctr(text):
     head = struct.pack(">6sBIIB", MAC, UP + 64, 7, 1, 1)
     assert mote_end().seal(UP, text) == [head + by_the_library(head, text)]
@@ -68,7 +68,7 @@ def test_both_directions_are_hkdf_hmac_and_aes_ctr(text):
 
 def test_real_micropython_seals_and_opens_alike():
     rng = random.Random(1)
-    texts = [make(size) for size in (0, 1, 15, 16, 17, 144, 156, 2160) for make in (bytes, rng.randbytes)]
+    texts = [make(size) for size in (0, 1, 15, 16, 17, 141, 156, 2115) for make in (bytes, rng.randbytes)]
     cases = [
         (text.hex(), [part.hex() for part in seal(KEY, MOTE, DOWN, 2**31, 2**47 + at, text)])
         for at, text in enumerate(texts)
@@ -86,7 +86,7 @@ for text, sealed in {cases!r}:
     assert printed.split() == [b"".join(mote_end(2**31).seal(UP, text)).hex() for text in texts]
 
 
-@given(st.binary(max_size=2160), st.randoms())
+@given(st.binary(max_size=2115), st.randoms())
 def test_a_message_arrives_whole_in_any_order_and_once(payload, rng):
     mote, gateway = mote_end(), Gateway()
     up = mote.seal(UP, payload) * 2

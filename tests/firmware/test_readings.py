@@ -253,3 +253,14 @@ def test_the_last_reading_of_an_app_that_then_falls_quiet_is_sent_again():
     site.start_gateway()
     site.run(3900)
     assert numbers_of(site) == [1, 2, 3] and site["a"].logic.sensor.backlog.held_bytes() == 0
+
+
+def test_readings_that_wait_in_relays_from_their_first_on_have_their_times():
+    site = make_site(CHAIN | {("b", "c"): 0.95}, uplinks=["u"], **BATTERY)
+    audit = ReadingAudit(site)
+    site["a"].faults.drops_frame = lambda destination, _: destination == site["u"].mac
+    site.run(25 * 60)
+    assert not site.readings("c")
+    site["a"].faults.drops_frame = None
+    assert drain(site, audit) == []
+    assert all(reading.at for reading in site.readings("c"))

@@ -251,14 +251,30 @@ def test_no_relay_is_accused_for_an_outage_or_an_absent_child(fault):
 
 
 @BOTH_POWERS
-def test_a_moved_mote_is_one_alert_that_names_its_old_neighbours(power):
+@pytest.mark.parametrize("off_periods", [0, 3])
+def test_a_moved_mote_is_one_alert_that_names_its_old_neighbours(power, off_periods):
     links = dict.fromkeys([*pairwise("uabcde"), ("m", "u"), ("m", "a"), ("m", "b")], (0.97, -70))
     site = formed(links, power=power)
     site.run(10 * site.period_s)
     site.move("m", "e")
+    if off_periods:
+        site["m"].power_off()
+        site.run(off_periods * site.period_s)
+        site["m"].power_on()
     site.run(60 * site.period_s)
     assert opened(site) == [("mote_moved", "m")]
-    assert {site[mote_id].name for mote_id in site.notices[0][1].alert.motes} == set("uab")
+    assert {site[mote_id].name for mote_id in site.open_alerts()[0].motes} == set("uab")
+
+
+def test_a_mote_goes_back_to_the_parent_that_the_gateway_suggested():
+    site = formed(dict.fromkeys(pairwise("uavu"), 1.0), uplinks=["u", "v"])
+    router = site["a"].logic.router
+    suggested = router.parent
+    assert suggested.hex() == site["a"].assignment.parent
+    router.blame_parent(40)
+    assert router.parent != suggested
+    site.run(8 * site.period_s)
+    assert router.parent == suggested
 
 
 def test_split_channels_are_one_alert():

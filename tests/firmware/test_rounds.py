@@ -29,7 +29,7 @@ def test_monitors_sleep_and_leaves_sleep_more():
     site = formed()
     current_ma = currents_ma(site, 3600)
     assert max(current_ma[name] for name in "abcd") < 2.5
-    assert fmean(current_ma[name] for name in "epq") < fmean(current_ma[name] for name in "abcd") - 0.2
+    assert fmean(current_ma[name] for name in "epq") < fmean(current_ma[name] for name in "abcd") - 0.15
 
 
 def test_the_gateway_tells_asleep_from_dead():

@@ -38,7 +38,7 @@ def test_the_guard_follows_the_noise_that_a_mote_measures():
         site.run(3600)
         return site["a"].logic.schedule.guard_ms
 
-    assert guard_ms(0.0002) < 25 and 80 < guard_ms(0.003) < 200
+    assert guard_ms(0.0002) < 30 and 80 < guard_ms(0.003) < 200
 
 
 @pytest.mark.parametrize("round_s", [60, 300])

@@ -72,9 +72,12 @@ class MoteClock:
 
     def has_leapt(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> bool:
         """Whether a message is earlier than any wait of those before it can explain."""
-        limit_s = LONGEST_FIRST_WAIT_S if self._messages < FIRST_MESSAGES else LONGEST_COMMON_WAIT_S
         anchor = _Anchor(sent_s, arrived_at - waited_s, waited_s)
-        return bool(self._anchors) and self._anchors[-1].lag_s(anchor) > limit_s
+        lags_s = [each.lag_s(anchor) for each in self._anchors[-2:]] or [0]
+        if self._messages < FIRST_MESSAGES:
+            return lags_s[-1] > LONGEST_FIRST_WAIT_S
+        # Two that agree have hardly both waited where nobody counted it.
+        return lags_s[-1] > LONGEST_COMMON_WAIT_S or (len(lags_s) > 1 and min(lags_s) > BURST_S)
 
     def doubt(self) -> None:
         """The mote was reset, in which its clock may have lost time."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ class Sighting:
     sleeps: bool
     channel: int | None
     steady_from_s: float
+    told_parent: str | None = None
+    """The one that it was told to take, by then or right after. It may have gone there unseen."""
 
     def is_fresh(self, now_s: float) -> bool:
         return now_s - self.at_s <= _FRESH_INTERVALS * self.interval_s
@@ -97,6 +99,12 @@ def find_droppers(
 ) -> dict[str, Evidence]:
     """The relays whose own messages arrive while those of a live child do not."""
     droppers, muted = {}, []
+    working = {
+        address
+        for mote_id, trail in trails.items()
+        if mote_id in sightings and sightings[mote_id].is_fresh(now_s)
+        for address in trail.path
+    }
     for mote_id, trail in trails.items():
         own = sightings.get(mote_id)
         if own is None or not trail.path:
@@ -112,7 +120,8 @@ def find_droppers(
         if is_leaky and trail.gaps_behind:
             address = max(trail.gaps_behind, key=trail.gaps_behind.__getitem__)
         elif now_s - trail.at_s >= _MUTED_AFTER[0][0] * own.interval_s:
-            address = trail.path[0]
+            told = short_address(own.told_parent) if own.told_parent else None
+            address = told if told and told not in working else trail.path[0]
         else:
             continue
         relay_id = next((peer_id for peer_id in own.hears if short_address(peer_id) == address), None)
@@ -124,26 +133,18 @@ def find_droppers(
             missing = trail.inbox.missing(_SPAN_MESSAGES, _GRACE_MESSAGES)
             sentence = f"{missing} of the last {_SPAN_MESSAGES} messages of {{}} never arrived"
             droppers[relay_id] = Evidence(mote_id, sentence)
-    for mote_id, relay_id in _without_defectors(muted, trails, sightings, now_s):
+    for mote_id, relay_id in _without_defectors(muted, working, sightings):
         droppers[relay_id] = Evidence(mote_id, "{} is still heard, but none of its messages arrive")
     return droppers
 
 
 def _without_defectors(
-    muted: list[tuple[str, str]], trails: Mapping[str, Trail], sightings: Mapping[str, Sighting], now_s: float
+    muted: list[tuple[str, str]], working: Collection[bytes], sightings: Mapping[str, Sighting]
 ) -> list[tuple[str, str]]:
     """Of (child, last known relay), those in which the child cannot just have gone over to a worse relay.
 
     That change would not show. A relay is worse if it passes nothing on, or has silenced more children.
     """
-    if not muted:
-        return []
-    working = {
-        address
-        for mote_id, trail in trails.items()
-        if mote_id in sightings and sightings[mote_id].is_fresh(now_s)
-        for address in trail.path
-    }
     children = Counter(relay_id for _, relay_id in muted)
     guilt = {
         relay_id: (short_address(relay_id) not in working, count) for relay_id, count in children.items()
@@ -178,7 +179,7 @@ def _best_ratio(
         for neighbor_id in own.hears
         if (witness := sightings.get(neighbor_id)) and witness.is_fresh(now_s)
         # Two sleeping leaves meet only in a survey, so among sleepers only the parent's word is current.
-        if not witness.sleeps or short_address(neighbor_id) == trail.path[0]
+        if not witness.sleeps or neighbor_id == own.told_parent or short_address(neighbor_id) == trail.path[0]
     ]
     return max(ratios, default=0)
 

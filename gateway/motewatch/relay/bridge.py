@@ -129,7 +129,10 @@ class Relay:
             last.steady_from_s if last and is_steady else now_s,
             report.get("sleeps") is True,
         )
-        self._sightings[mote_id] = Sighting(now_s, interval_s, hears, sleeps, channel, steady_from_s)
+        told_parent = json.loads(self._assignments.get(mote_id, b"{}")).get("parent")
+        self._sightings[mote_id] = Sighting(
+            now_s, interval_s, hears, sleeps, channel, steady_from_s, told_parent
+        )
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:
         """What else to publish so that an assignment or an ack reaches a relayed mote."""
@@ -154,8 +157,10 @@ class Relay:
         link, sighting = self._links[mote_id], self._sightings.get(mote_id)
         interval_s = sighting.interval_s if sighting else self._round_s
         link.resend_at_s = now_s + interval_s * (1.5 if link.in_rounds else 0.2)
-        payload = envelopes.pack_assignment(json.loads(self._assignments[mote_id]))
-        return self.channel.send_to_any(mote_id, Kind.ASSIGNMENT, payload)
+        assignment = json.loads(self._assignments[mote_id])
+        if sighting and now_s <= sighting.at_s + interval_s:
+            sighting.told_parent = assignment.get("parent")
+        return self.channel.send_to_any(mote_id, Kind.ASSIGNMENT, envelopes.pack_assignment(assignment))
 
     def tick(self, now_s: float) -> None:
         """Audits the relays now and then."""

@@ -83,3 +83,28 @@ def test_an_app_that_sets_the_clock_costs_a_waiting_reading_its_time_and_misdate
     assert deliver(1, 0, 0, 100) == 100
     assert deliver(2, 60, 120 + step_s, 220) is None
     assert deliver(3, 120 + step_s, 120 + step_s, 220) == 220
+
+
+def test_a_wait_that_the_relays_counted_is_taken_out():
+    clock = MoteClock()
+    for stamp_s in (0, 60, 120):
+        clock.note(stamp_s, 1000, waited_s=900 - stamp_s)
+    assert clock.time_of(30) == pytest.approx(130)
+
+
+@pytest.mark.parametrize("step", [-0.01, 0.01])
+def test_times_follow_a_step_in_the_clocks_rate_between_rare_messages(step):
+    def true_s(stamp_s):
+        return stamp_s + step * max(0, stamp_s - HOUR_S)
+
+    clock = MoteClock()
+    for stamp_s in range(0, 3 * HOUR_S, 600):
+        clock.note(stamp_s, true_s(stamp_s))
+        assert clock.time_of(stamp_s - 300) == pytest.approx(true_s(stamp_s - 300), abs=2)
+
+
+def test_a_small_leap_forward_is_seen_once_two_anchors_agree():
+    clock = MoteClock(rate=1)
+    for stamp_s in range(0, 600, 60):
+        clock.note(stamp_s, stamp_s)
+    assert (clock.has_leapt(601, 600), clock.has_leapt(630, 600)) == (False, True)

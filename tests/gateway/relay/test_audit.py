@@ -39,3 +39,13 @@ def test_a_working_relay_is_not_blamed_for_a_child_that_may_have_changed_to_a_dr
         trails[other_child] = trail_through(BAD, 0)
     sightings = {X: sighting(0), Y: sighting(0), Z: sighting(600), GOOD: sighting(600), BAD: sighting(600)}
     assert list(find_droppers(trails, sightings, 600)) == accused
+
+
+@pytest.mark.parametrize(("other_relay", "accused"), [(GOOD, [BAD]), (BAD, [GOOD])])
+def test_a_silent_child_is_looked_for_behind_the_parent_that_it_was_told_unless_that_works(
+    other_relay, accused
+):
+    trails = {X: trail_through(GOOD, 0), Z: trail_through(other_relay, 600)}
+    sightings = {X: sighting(0), Z: sighting(600), GOOD: sighting(600), BAD: sighting(600)}
+    sightings[X].told_parent = BAD
+    assert list(find_droppers(trails, sightings, 600)) == accused

@@ -157,9 +157,10 @@ class SimulatedMote:
         self.device.draw(0, Use.SLEEP)
 
     def reset(self, cause: int = HARD_RESET) -> None:
-        """Restart the chip without a loss of power."""
-        self.device.now_s = self._scheduler.now_s
-        self._restart(cause)
+        """Restart the chip, if it has power."""
+        if self.state != "off":
+            self.device.now_s = self._scheduler.now_s
+            self._restart(cause)
 
     def _restart(self, cause: int) -> None:
         self.resets.append(cause)

@@ -235,7 +235,9 @@ class SiteChecks:
         for mote in placed:
             if is_open or mote.last_seen_s > self._mixed_from_s:
                 by_channel[mote.report.channel or 0].append(mote.id)
-        if len(by_channel) < 2:
+        # Only access points split a site. A relayed mote follows, though it may be heard next door meanwhile.
+        motes = self._roster.motes
+        if sum(any(not motes[m].report.relayed for m in mote_ids) for mote_ids in by_channel.values()) < 2:
             return None
         usual = max(by_channel, key=lambda channel: len(by_channel[channel]))
         del by_channel[usual]
