@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _TIME_MARK = const(255)  # Where a parcel has its count of hops.
 _TIME_ANSWER_BYTES = const(5)
 _ASK_TIME_AGAIN_MS = const(4_000)
-_DELAY_MARGIN_MS = const(20)
+_DELAY_MARGIN_MS = const(4)
 _UNANSWERED_QUESTIONS = const(3)
 # A short break in the mote's own connection is not worth a detour.
 _RELAY_AFTER_MS = const(30_000)
@@ -103,9 +103,12 @@ class Connection:
             self._deliver(name, payload)
 
     def _take_time(self, position_ms: int) -> None:
-        # An answer that took unusually long is unusually old. If all do, the limit soon doubles past them.
+        # A slow answer may be old, and would set this uplink's motes apart from the next one's. So it asks
+        # again. If all are slow, the limit soon grows past them.
         now_ms = self._clock.update()
-        delay_ms, limit_ms = now_ms - self._asked_at_ms, 2 * self._usual_delay_ms + _DELAY_MARGIN_MS
+        delay_ms, limit_ms = now_ms - self._asked_at_ms, self._usual_delay_ms * 3 // 2 + _DELAY_MARGIN_MS
         self._usual_delay_ms = min(delay_ms, limit_ms)
         if delay_ms <= limit_ms:
-            self._schedule.follow(position_ms, now_ms)
+            self._schedule.follow(position_ms, now_ms - delay_ms // 2)
+        else:
+            self._ask_time_at_ms = now_ms + _ASK_TIME_AGAIN_MS + self._clock.jitter_ms(_ASK_TIME_AGAIN_MS)

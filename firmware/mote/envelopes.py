@@ -6,7 +6,7 @@ from binascii import hexlify, unhexlify
 from cryptolib import aes
 from micropython import const
 
-from .frames import SHORT_ADDRESS_BYTES
+from .frames import SHORT_ADDRESS_BYTES, short_address
 from .signing import TAG_BYTES, Signer
 
 TYPE_CHECKING = const(0)
@@ -74,8 +74,14 @@ def pack_report(report: dict, neighbors: list) -> bytes:
         report["channel"],
         unhexlify(report["parent"] or _NOBODY),
     )
-    for pdr, mac, rssi in neighbors:
-        packed += mac + struct.pack("Bb", round(pdr * 100), rssi)
+    # Boards of one make share the first half of their address. No address begins with an odd byte.
+    make = b""
+    for pdr, mac, rssi in sorted(neighbors, key=lambda row: row[1]):
+        if mac[:SHORT_ADDRESS_BYTES] == make:
+            packed += struct.pack("Bb", round(pdr * 100) * 2 + 1, rssi) + short_address(mac)
+        else:
+            make = mac[:SHORT_ADDRESS_BYTES]
+            packed += mac + struct.pack("Bb", round(pdr * 100), rssi)
     return packed
 
 

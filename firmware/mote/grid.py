@@ -21,14 +21,14 @@ class Grid:
     def __init__(self, book: "Callable") -> None:
         self._book = book
         self.sent = 0  # Our beacons on it in this round.
-        self._is_open = False
+        self._is_open, self._skew_ms = False, 0
         # By neighbour, how many of the times it asks for, and we listen for it: now, and in the round before.
         self._asked: dict = {}
         self.attended: dict = {}
         self.attended_before: dict = {}
 
-    def open(self) -> None:
-        self.sent, self._is_open = 0, True
+    def open(self, skew_ms: int) -> None:
+        self.sent, self._is_open, self._skew_ms = 0, True, skew_ms
         self._asked, self.attended, self.attended_before = {}, {}, self.attended
 
     def close(self) -> None:
@@ -54,7 +54,6 @@ class Grid:
             self._book(sent)
             self._is_open = now_ms < time_ms
             return 0
-        self._book(
-            sent, time_ms + min(slots) * SLOT_MS - _EARLY_MS, time_ms + max(slots) * SLOT_MS + _LATE_MS
-        )
+        from_ms, to_ms = min(slots) * SLOT_MS - _EARLY_MS, max(slots) * SLOT_MS + _LATE_MS
+        self._book(sent, time_ms + from_ms - self._skew_ms, time_ms + to_ms + self._skew_ms)
         return time_ms + slot * SLOT_MS

@@ -179,6 +179,7 @@ class Naps:
                 # One that missed the time in this round is as far out as we were. Or we are, and are early.
                 guard_ms = schedule.guard_ms
                 late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.missed else guard_ms // 2
+                late_ms += schedule.skew_ms
                 last_ms = max(last_ms, max(self._awaited.values()) + _ARRIVAL_MS + late_ms)
             if not schedule.is_on_time:
                 last_ms = max(last_ms, schedule.beacon_ms + schedule.guard_ms // 2 + _ARRIVAL_MS)

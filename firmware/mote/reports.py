@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _NEIGHBORS_PER_PIECE = const(4)
 _AWAKE_UNIT_MS = const(100)
 _AWAKE_MASK = const(0xFFFF)
+_AWAKE_MARK = const(255)  # Odd, as for a neighbour of the same make, and above any such.
 _RELAYED_RATIO = 0.25  # Without the fainter neighbours, a packed report mostly fits one frame.
 
 
@@ -35,9 +36,8 @@ class Reports:
 
 def pack_awake(radio_ms: int, awake_ms: int, chip: int) -> bytes:
     # The tail of a sleeping mote's report. The times are running counts, so a lost report loses none.
-    return struct.pack(
-        ">HHB", radio_ms // _AWAKE_UNIT_MS & _AWAKE_MASK, awake_ms // _AWAKE_UNIT_MS & _AWAKE_MASK, chip
-    )
+    radio_tenths, awake_tenths = radio_ms // _AWAKE_UNIT_MS, awake_ms // _AWAKE_UNIT_MS
+    return struct.pack(">BHH", _AWAKE_MARK - 2 * chip, radio_tenths & _AWAKE_MASK, awake_tenths & _AWAKE_MASK)
 
 
 def _json_pieces(report: dict, rows: list) -> list:

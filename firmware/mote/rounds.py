@@ -30,6 +30,9 @@ _GUARD_DEVIATIONS = 2.2
 _LONE_GUARDS = 1.5  # With few neighbours, waking late for the first may mean no time at all.
 _GUARD_ROUNDS = const(12)
 _GUARD_STEP = const(3)  # No single error counts for more guards than these.
+_MAX_SKEW_MS = const(100)
+_SKEW_KEPT_EIGHTHS = const(7)  # From round to round.
+_STAMP_ERROR_MS = const(3)
 _MAX_MISSED = const(16)
 # While the time is in doubt the window is wider, by this share of a round for each round without it.
 _DOUBT_PER_ROUND = 0.02
@@ -62,6 +65,7 @@ class Rounds(Continuous):
         self.bookings: dict = {}
         self.grid = Grid(self.book)
         self.held_ms = 0  # The radio stays on until this phase.
+        self.skew_ms = 0  # How far neighbours with another uplink's time have been from ours, lately.
         self._old_slot = self._moving_rounds = 0
         self._number = 1
         self._hearsay: tuple = ()
@@ -87,7 +91,8 @@ class Rounds(Continuous):
         self._calls = self.held_ms = 0
         self.is_on_time = self.has_napped = False
         self.bookings.clear()
-        self.grid.open()
+        self.grid.open(self.skew_ms)
+        self.skew_ms = self.skew_ms * _SKEW_KEPT_EIGHTHS // 8
         self._moving_rounds = max(0, self._moving_rounds - 1)
         slot = self._old_slot if self._moving_rounds else self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
@@ -123,7 +128,7 @@ class Rounds(Continuous):
 
     def opens_at_ms(self) -> int:
         guards = self.missed**0.5 * (_LONE_GUARDS if self._chance_rounds else 1)
-        return self.start_ms - int(guards * self.guard_ms) - self._doubt_ms
+        return self.start_ms - int(guards * self.guard_ms) - self._doubt_ms - self.skew_ms
 
     def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
         # An uplink is always there, so its branches take turns rather than wait for each other.
@@ -178,12 +183,17 @@ class Rounds(Continuous):
     def compare(self, position_ms: int, at_ms: int, is_on_time: bool) -> None:
         # One that is far out has lost the time itself, and no guard would cover that.
         error_ms = self._error_of(position_ms, at_ms)
-        if not self.is_on_time and abs(error_ms) < _MAX_GUARD_MS + self._doubt_ms * is_on_time:
+        if self.is_on_time:
+            self._note_skew(error_ms * is_on_time)
+        elif abs(error_ms) < _MAX_GUARD_MS + self._doubt_ms * is_on_time:
             if is_on_time:
                 self.follow(position_ms, at_ms)
             else:
                 self._hearsay = (position_ms, at_ms)
                 self._worst_ms = max(self._worst_ms, abs(error_ms) // 2 * (not self.is_slotted))
+
+    def _note_skew(self, error_ms: int) -> None:
+        self.skew_ms = min(_MAX_SKEW_MS, max(self.skew_ms, abs(error_ms) - _STAMP_ERROR_MS))
 
     def settle(self) -> None:
         # In a round without a better source, any neighbour's time will do. But two could drift off together.
@@ -195,8 +205,12 @@ class Rounds(Continuous):
 
     def follow(self, position_ms: int, at_ms: int, is_on_time: bool = True) -> bool:
         error_ms = self._error_of(position_ms, at_ms)
-        if self.is_on_time and not is_on_time and abs(error_ms) < _MAX_GUARD_MS:
-            return False  # Ours is the better time.
+        if self.is_on_time and abs(error_ms) < _MAX_GUARD_MS:
+            if not is_on_time:
+                return False  # Ours is the better time.
+            self._note_skew(error_ms)
+            if self.beacon_ms < self.phase_ms() < GRID_END_MS and abs(error_ms) < _MAX_SKEW_MS:
+                return False  # Neighbours now expect us by the time that our beacon told.
         self.missed, self.is_on_time = 0, is_on_time
         if not self._syncs or abs(error_ms) > self.period_ms // _RESTART_FRACTION:
             self._number = position_ms // self.period_ms % _SURVEY_ROUNDS

@@ -3,7 +3,7 @@ from binascii import hexlify
 
 from micropython import const
 
-from .frames import NO_ROUTE, OFFLINE_COST
+from .frames import ECHO_QUIET, NO_ROUTE, OFFLINE_COST
 from .pulse import Pulse
 
 TYPE_CHECKING = const(0)
@@ -156,7 +156,8 @@ class Router:
     def _rank(self, mac: bytes, neighbor: "Neighbor", cost: int) -> int:
         bonus = self._bonuses.get(hexlify(mac).decode(), 0)
         rank = max(neighbor.cost + 1, cost - bonus)
-        rank += self._blame_of(mac) + _QUIET_COST * max(0, neighbor.quiet - 1)
+        quiet = max(1, neighbor.quiet, neighbor.echo[ECHO_QUIET] if neighbor.echo else 0)  # Either way.
+        rank += self._blame_of(mac) + _QUIET_COST * (quiet - 1)
         if mac != self.parent:
             # Going back to the gateway's choice is free: it looks for a silent mote behind that one.
             rank += _DETOUR_COST if neighbor.cost >= self.cost else _CHANGE_COST * (bonus < _PARENT_BONUS)

@@ -55,6 +55,26 @@ def test_a_packed_report_unpacks_to_the_same_fields():
 
 
 @given(
+    st.dictionaries(
+        st.builds(
+            bytes.__add__, st.sampled_from([b"\x02ab", b"\xfe\xff\xff"]), st.binary(min_size=3, max_size=3)
+        ),
+        st.tuples(st.integers(0, 100), st.integers(-128, 0)),
+        max_size=32,
+    )
+)
+def test_neighbours_of_one_make_take_five_bytes_each_and_lose_nothing(heard):
+    report = dict.fromkeys(
+        ("seq", "interval_s", "battery_pct", "battery_mv", "epoch", "rx_dropped", "lost"), 1
+    )
+    report |= {"mains": False, "sleeps": True, "power": "battery", "channel": 6, "parent": None}
+    packed = envelopes.pack_report(report, [(pct / 100, mac, rssi) for mac, (pct, rssi) in heard.items()])
+    neighbors = gateway.unpack_report(packed, 7)["neighbors"]
+    assert {bytes.fromhex(n["id"]): (round(n["pdr"] * 100), n["rssi"]) for n in neighbors} == heard
+    assert len(packed) == 29 + 5 * len(heard) + 3 * len({mac[:3] for mac in heard})
+
+
+@given(
     st.binary()
     | st.recursive(st.none() | st.integers() | st.text(), st.lists).map(json.dumps).map(str.encode)
 )

@@ -1,6 +1,6 @@
 """Motes that come back by themselves, with the gateway's core in the loop."""
 
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -264,6 +264,19 @@ def test_a_moved_mote_is_one_alert_that_names_its_old_neighbours(power, off_peri
     site.run(60 * site.period_s)
     assert opened(site) == [("mote_moved", "m")]
     assert {site[mote_id].name for mote_id in site.open_alerts()[0].motes} == set("uab")
+
+
+def test_the_old_links_of_a_mote_that_was_offline_are_no_sign_of_a_move():
+    site = formed(dict.fromkeys(combinations("uabc", 2), 0.98), uplinks=None, power="battery")
+    site.run(40 * site.period_s)
+    site["c"].power_off()
+    site.run(27 * site.period_s)
+    for name in "ub":
+        site.jam("a", name)
+    site.run(3 * site.period_s)
+    site["c"].power_on()
+    site.run(30 * site.period_s)
+    assert {kind for kind, _ in opened(site)} == {"mote_offline", "link_failing"}
 
 
 def test_a_mote_goes_back_to_the_parent_that_the_gateway_suggested():

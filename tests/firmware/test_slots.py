@@ -1,6 +1,6 @@
 """The slotted round. `benchmarks.energy` has the figures for whole sites."""
 
-from itertools import pairwise
+from itertools import cycle, pairwise
 from random import Random
 from types import SimpleNamespace
 
@@ -116,3 +116,35 @@ def test_an_uplink_serves_each_branch_at_its_own_turn():
         site[name].raise_alert("app_error", name)
     site.run(2 * site.period_s)
     assert [site[name].waiting_alerts() for name in "abc"] == [[], [], []]
+
+
+def test_a_slow_answer_from_the_gateway_does_not_move_an_uplinks_time():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    logic = site["u"].logic
+
+    def offset_ms():
+        site.run(2 * site.period_s)
+        return (logic.schedule.position_ms(logic.clock.update()) - 1000 * site["u"].device.now_s) % 60_000
+
+    before_ms, take_time = offset_ms(), logic.connection._take_time
+    is_slow = cycle([True, False])
+
+    def take_late(position_ms):
+        site["u"].device.now_s += 0.025 * next(is_slow)
+        take_time(position_ms)
+
+    logic.connection._take_time = take_late
+    assert all(abs(offset_ms() - before_ms) < 8 for _ in range(6))
+
+
+def test_motes_of_two_uplinks_whose_times_differ_still_hear_each_others_extra_beacons():
+    links = dict.fromkeys(pairwise("uabv"), 1.0) | {("a", "b"): 0.88}
+    site = VirtualSite(
+        links, uplinks=["u", "v"], power="battery", hardware=Hardware(battery_mah=200_000), **QUIET
+    )
+    site.run(15)
+    schedule = site["v"].logic.schedule
+    follow = schedule.follow
+    schedule.follow = lambda position_ms, at_ms: follow(position_ms, at_ms + 40)
+    site.run(400 * site.period_s)
+    assert site.notices == []

@@ -52,6 +52,8 @@ class MoteClock:
     def note(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> None:
         """Take a message's time of sending, by the mote's clock, and of arrival."""
         anchor = _Anchor(sent_s, round(arrived_at - waited_s, 2), waited_s)
+        if BURST_S < self._lead_s(anchor) <= waited_s:
+            return  # More likely a relay's clock has leapt than the mote's.
         self._messages += 1
         if not any(anchor.lag_s(each) > 0 for each in self._anchors):
             self._witnesses = []
@@ -73,11 +75,14 @@ class MoteClock:
     def has_leapt(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> bool:
         """Whether a message is earlier than any wait of those before it can explain."""
         anchor = _Anchor(sent_s, arrived_at - waited_s, waited_s)
-        lags_s = [each.lag_s(anchor) for each in self._anchors[-2:]] or [0]
+        lag_s = self._anchors[-1].lag_s(anchor) if self._anchors else 0
         if self._messages < FIRST_MESSAGES:
-            return lags_s[-1] > LONGEST_FIRST_WAIT_S
-        # Two that agree have hardly both waited where nobody counted it.
-        return lags_s[-1] > LONGEST_COMMON_WAIT_S or (len(lags_s) > 1 and min(lags_s) > BURST_S)
+            return lag_s > LONGEST_FIRST_WAIT_S
+        return lag_s > LONGEST_COMMON_WAIT_S + waited_s or self._lead_s(anchor) > max(BURST_S, waited_s)
+
+    def _lead_s(self, anchor: _Anchor) -> float:
+        """How much too early it is for the last two. They have hardly both waited where nobody counted it."""
+        return min(each.lag_s(anchor) for each in self._anchors[-2:]) if len(self._anchors) > 1 else 0
 
     def doubt(self) -> None:
         """The mote was reset, in which its clock may have lost time."""

@@ -25,7 +25,9 @@ _WAIT_BYTES = 3
 _HEAD = struct.Struct(">6sBIIB")
 _REPORT = struct.Struct(">IIBHIIHBB6s")
 _NEIGHBOR = struct.Struct(">6sBb")
-_AWAKE = struct.Struct(">HHB")  # Shorter than a neighbour, so the length tells whether a report has it.
+_SAME_MAKE = struct.Struct(">Bb3s")
+_AWAKE = struct.Struct(">BHH")
+_AWAKE_MARK, _FULL_RATIO_MARK = 255, 201
 _MAINS, _SLEEPS, _BATTERY_SITE, _CROWDED = 1, 2, 4, 8
 _PACE_SHIFT = 4
 _NOBODY = bytes(6)
@@ -147,13 +149,11 @@ def pack_assignment(assignment: Mapping[str, Any]) -> bytes:
 
 def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:
     """The report as a mote with its own connection would have sent it. Raises ValueError."""
-    tail_bytes = (len(payload) - _REPORT.size) % _NEIGHBOR.size
-    if len(payload) < _REPORT.size or tail_bytes not in (0, _AWAKE.size):
-        raise ValueError("a report of a wrong length")
-    tail_at = len(payload) - tail_bytes
-    seq, interval_ms, percent, millivolts, epoch, rx_dropped, lost, flags, channel, parent = (
-        _REPORT.unpack_from(payload)
-    )
+    try:
+        head, rest = _REPORT.unpack_from(payload), _unpack_entries(payload[_REPORT.size :])
+    except struct.error:
+        raise ValueError("a report of a wrong length") from None
+    seq, interval_ms, percent, millivolts, epoch, rx_dropped, lost, flags, channel, parent = head
     return {
         "v": 1,
         "boot": boot,
@@ -172,15 +172,27 @@ def unpack_report(payload: bytes, boot: int) -> dict[str, Any]:
         "parent": None if parent == _NOBODY else parent.hex(),
         "rx_dropped": rx_dropped,
         "lost": lost,
-        "neighbors": [
-            {"id": mac.hex(), "pdr": ratio_pct / 100, "rssi": rssi}
-            for mac, ratio_pct, rssi in _NEIGHBOR.iter_unpack(payload[_REPORT.size : tail_at])
-        ],
-        **(_unpack_awake(payload[tail_at:]) if tail_bytes else {}),
+        **rest,
     }
 
 
+def _unpack_entries(entries: bytes) -> dict[str, Any]:
+    """The neighbours, and the time awake if that follows. An entry's first byte tells which form it has."""
+    neighbors: list[dict[str, Any]] = []
+    mac = b""
+    while entries and not (entries[0] % 2 and entries[0] > _FULL_RATIO_MARK):
+        if entries[0] % 2 and mac:
+            mark, rssi, address = _SAME_MAKE.unpack_from(entries)
+            mac, ratio_pct, entries = mac[:3] + address, mark // 2, entries[_SAME_MAKE.size :]
+        else:
+            (mac, ratio_pct, rssi), entries = _NEIGHBOR.unpack_from(entries), entries[_NEIGHBOR.size :]
+        neighbors.append({"id": mac.hex(), "pdr": ratio_pct / 100, "rssi": rssi})
+    neighbors.sort(key=lambda neighbor: -neighbor["pdr"])
+    return {"neighbors": neighbors, **(_unpack_awake(entries) if entries else {})}
+
+
 def _unpack_awake(tail: bytes) -> dict[str, Any]:
-    radio_tenths, awake_tenths, chip = _AWAKE.unpack(tail)
+    mark, radio_tenths, awake_tenths = _AWAKE.unpack(tail)
+    chip = (_AWAKE_MARK - mark) // 2
     name = CHIP_NAMES[chip] if chip < len(CHIP_NAMES) else None
     return {"radio_s": radio_tenths / 10, "awake_s": awake_tenths / 10, "chip": name}

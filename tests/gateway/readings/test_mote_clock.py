@@ -108,3 +108,12 @@ def test_a_small_leap_forward_is_seen_once_two_anchors_agree():
     for stamp_s in range(0, 600, 60):
         clock.note(stamp_s, stamp_s)
     assert (clock.has_leapt(601, 600), clock.has_leapt(630, 600)) == (False, True)
+
+
+def test_a_wait_that_a_relay_has_overstated_moves_nothing():
+    clock = MoteClock(rate=1)
+    for stamp_s in range(0, 600, 60):
+        clock.note(stamp_s, stamp_s)
+    assert not clock.has_leapt(600, 1000, waited_s=445)
+    clock.note(600, 1000, waited_s=445)
+    assert clock.time_of(600) == pytest.approx(600)

@@ -186,10 +186,12 @@ class Moves:
 
     def _is_moved(self, mote: Mote, signs: _Signs) -> bool:
         # A neighbour's death looks like a failed link too, until that neighbour has reported again.
+        # And one whose radio has failed loses more links than this one.
         proved = signs.shifted.keys() | {
             peer_id
             for peer_id, at_s in signs.failed.items()
             if self._roster.motes[peer_id].last_seen_s > at_s and self._is_troubled(mote.id, peer_id)
+            if len(self._signs.get(peer_id, _Signs()).failed) <= len(signs.changed)
         }
         links = self._network.links_of(mote.id)
         sound = {peer_id for peer_id, link in links.items() if link.is_planned and link.is_sound}

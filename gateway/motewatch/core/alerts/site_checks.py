@@ -217,11 +217,12 @@ class SiteChecks:
         return len(piece) == 1 and any((kind, min(piece), "") in self._book for kind in kinds)
 
     def _is_joining(self, mote_id: str) -> bool:
-        """Whether a mote's first report is still to come, or it is relayed and has only begun to report."""
+        """Whether a mote's first report is still to come, or it is slow to find its links and has only begun."""
         mote = self._roster.motes.get(mote_id)
         if mote is None:
             return mote_id in self._first_reports
-        return mote.report.relayed and self._context.now_s < mote.settled_from_s
+        is_slow = mote.report.relayed or mote.report.power == "battery"
+        return is_slow and self._context.now_s < mote.settled_from_s
 
     def _channels(self) -> Facts | None:
         placed = [m for m in self._roster.motes.values() if m.report.channel and m.state != "offline"]

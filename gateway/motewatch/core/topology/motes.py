@@ -1,7 +1,7 @@
 """The motes that have reported, and what the user has said about them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import astuple, dataclass, field
 from heapq import nsmallest
 from typing import Literal
@@ -29,7 +29,7 @@ class Mote:
 
     With that report, the signals of the `shifted` neighbours have leapt and the `appeared` are new.
     Until `settled_from_s` the mote is still finding its links, as it first did until `placed_from_s`.
-    If that is because it came back, `left_s` is when it was last seen before.
+    If that is because it came back, `left_s` is when it was last seen before, and `left_peers` whom it heard.
     """
 
     id: str
@@ -55,6 +55,7 @@ class Mote:
     settled_from_s: float = math.inf
     placed_from_s: float = math.inf
     left_s: float = -math.inf
+    left_peers: Collection[str] = ()
 
     @property
     def interval_s(self) -> float:
@@ -132,16 +133,15 @@ class Roster:
         is_back = (
             (booted and (mote.counts_reports or not mote.just_booted)) or mote.state == "offline" or was_away
         )
+        link_interval_s = max(report.interval_s, self.sleepers_interval_s(report))
         if is_back:
-            mote.warm_from_s = now_s + WARM_UP_INTERVALS * max(
-                report.interval_s, self.sleepers_interval_s(report)
-            )
+            mote.warm_from_s = now_s + WARM_UP_INTERVALS * link_interval_s
         mote.just_changed_channel = report.channel != mote.report.channel
         if is_back and now_s >= mote.settled_from_s:
-            mote.left_s = mote.last_seen_s
+            mote.left_s, mote.left_peers = mote.last_seen_s, tuple(mote.heard)
         is_new_here = mote.just_changed_channel or mote.settled_from_s == math.inf
         if is_back or is_new_here:
-            mote.settled_from_s = now_s + SETTLING_INTERVALS * report.interval_s
+            mote.settled_from_s = now_s + SETTLING_INTERVALS * link_interval_s
         if is_new_here:
             mote.placed_from_s = mote.settled_from_s
         mote.just_booted = booted
