@@ -26,10 +26,11 @@ class Grid:
         self._asked: dict = {}
         self.attended: dict = {}
         self.attended_before: dict = {}
+        self.starts_ms: dict = {}  # By neighbour heard in this round: when the round began for it.
 
     def open(self, skew_ms: int) -> None:
         self.sent, self._is_open, self._skew_ms = 0, True, skew_ms
-        self._asked, self.attended, self.attended_before = {}, {}, self.attended
+        self._asked, self.starts_ms, self.attended, self.attended_before = {}, {}, {}, self.attended
 
     def close(self) -> None:
         self._is_open = False
@@ -43,17 +44,19 @@ class Grid:
         sent, attended = self.sent, self.attended
         if not self._is_open or sent >= len(_TIMES_MS):
             return 0
-        time_ms, slots = start_ms + _TIMES_MS[sent], [slot]
+        time_ms = start_ms + _TIMES_MS[sent]
+        moments_ms = [time_ms + slot * SLOT_MS]
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                slots.append(neighbor.slot())
+                at_ms = self.starts_ms.get(neighbor, start_ms) + _TIMES_MS[sent] + neighbor.slot() * SLOT_MS
+                doubt_ms = self._skew_ms * (neighbor not in self.starts_ms)
+                moments_ms += [at_ms - doubt_ms, at_ms + doubt_ms]
             elif attended.get(neighbor, 0) > sent and now_ms < time_ms:
                 attended[neighbor] = sent
-        if len(slots) == 1:
+        if len(moments_ms) == 1:
             self._book(sent)
             self._is_open = now_ms < time_ms
             return 0
-        from_ms, to_ms = min(slots) * SLOT_MS - _EARLY_MS, max(slots) * SLOT_MS + _LATE_MS
-        self._book(sent, time_ms + from_ms - self._skew_ms, time_ms + to_ms + self._skew_ms)
-        return time_ms + slot * SLOT_MS
+        self._book(sent, min(moments_ms) - _EARLY_MS, max(moments_ms) + _LATE_MS)
+        return moments_ms[0]

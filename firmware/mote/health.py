@@ -27,7 +27,7 @@ _PATIENCE_PERIODS = const(6)
 # With one neighbour, the fault is as likely its own. It gets the first try.
 _LONE_PERIODS = const(2)
 _PATIENCE_FACTOR = const(4)  # For each reset that cured nothing.
-_MAX_FUTILE_RESETS = const(4)
+_MAX_FUTILE_RESETS = const(5)
 _NEVER_HEARD_RESETS = const(2)  # As patient as after these: the first mote of a site has nobody to hear.
 _SHOWING_PERIODS = const(12)
 _CURE_PERIODS = const(3)  # Hearing again any later is not the reset's doing.
@@ -60,7 +60,7 @@ class Health:
         self._radio, self._neighbors, self._alerts, self._boots = radio, neighbors, alerts, boots
         self._period_s = period_ms / 1000
         self._has_wifi = has_wifi
-        self._expects_company = not has_wifi or boots.radio_resets > 0
+        self._expects_company = not has_wifi or boots.boot > 1
         self._treated = boots.ailment  # What the last reset was for.
         self._is_deaf = boots.ailment == _SAID_DEAF
         self._well_periods = self._ailing_periods = 0
@@ -124,13 +124,14 @@ class Health:
             periods = max(periods, min([self._neighbors.silence_limit(n) for n in known]))
         if len(known) < 2 and self._ailment < _CANNOT_SEND:
             periods += _LONE_PERIODS
-        return periods * _PATIENCE_FACTOR ** self._futile_resets()
+        return periods * _PATIENCE_FACTOR ** min(self._futile_resets(), _MAX_FUTILE_RESETS - 1)
 
     def _on_well(self, periods_up: int, has_route: bool) -> None:
         self._ailing_periods = min(0, self._ailing_periods + 1)
         self._well_periods += 1
-        # That we are heard shows only in an echo.
-        is_shown = self._treated != _UNHEARD or any([n.echo for n in self._neighbors.table.values()])
+        # A faint neighbour is heard now and then by chance. That we are heard shows only in an echo.
+        heard = [n for n in self._neighbors.table.values() if n.is_measured() and n.pdr >= _HALF_DEAF_RATIO]
+        is_shown = any([n.echo or self._treated != _UNHEARD for n in heard])
         is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
         if self._treated and has_route and is_shown and is_in_time:
             self._alerts.add(RADIO_RESET, detail="it " + _SYMPTOMS[self._treated])

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _FIRST_START_MS = const(100)  # What starting the radio takes, until it has been measured.
 _LEAST_NAP_MS = const(15)  # On top of that.
 _ARRIVAL_MS = const(8)  # From a slot until its beacon can be read.
+_MOST_APART_MS = const(400)  # A neighbour whose round begins further from ours has lost the time.
 _SURVEY_EVERY_MS = const(3_600_000)
 _MOST_SURVEY_ROUNDS = const(30)
 _SURVEY_AFTER_MS = const(120)  # After our slot. A new neighbour with a later one finds us, and moves nearer.
@@ -128,13 +129,16 @@ class Naps:
         if self._has_unslotted:
             self._schedule.hold(WINDOW_MS)
 
-    def on_beacon(self, mac: bytes, neighbor: "Neighbor", head: "Head") -> None:
+    def on_beacon(self, mac: bytes, neighbor: "Neighbor", head: "Head", at_ms: int) -> None:
         self._has_children = self._has_children or neighbor.is_child
         self._awaited.pop(mac, None)
+        phase_ms = head.position_ms % self._schedule.period_ms
+        if abs(at_ms - phase_ms - self._schedule.start_ms) < _MOST_APART_MS:
+            self._schedule.grid.starts_ms[neighbor] = at_ms - phase_ms
         if head.flags & SLOTTED and not (head.index and mac in self._spans):
             # It may be late, or announce a slot that it has yet to move to.
             slot_ms = head.slot * SLOT_MS
-            sent_ms = slot_ms if head.index else head.position_ms % self._schedule.period_ms
+            sent_ms = slot_ms if head.index else phase_ms
             self._spans[mac] = (min(sent_ms, slot_ms), min(max(sent_ms, slot_ms), BEACONS_END_MS))
 
     def poll(self, due_ms: int = 0) -> int:

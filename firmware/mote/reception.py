@@ -115,7 +115,7 @@ class Reception:
             self.watcher.on_echo(frame.mac, neighbor)
         self._router.on_beacon(frame.mac, neighbor, head, at_ms)
         if self._naps:
-            self._naps.on_beacon(frame.mac, neighbor, head)
+            self._naps.on_beacon(frame.mac, neighbor, head, at_ms)
         if neighbor.echoes(INVITED) and not head.index:
             self._relay.note_invitation(frame.mac)
         if frame.mac == self._router.parent:

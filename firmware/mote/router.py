@@ -31,6 +31,7 @@ _NOTABLE_COST = const(16)
 _MAX_OFFERS = const(4)
 _MAX_PENALTY = const(1000)
 _CHANCE_BLAME = const(16)  # What one blackout leaves.
+_ABSENT_BLAME = const(80)
 _MAX_QUIET_PERIODS = const(3)
 
 
@@ -112,6 +113,9 @@ class Router:
     def end_period(self, chance_periods: int, is_unlucky: bool) -> None:
         # So many periods may pass without a beacon by chance. If this was one, it proves nothing.
         self._max_quiet = max(_MAX_QUIET_PERIODS, chance_periods + 1)
+        parent = self._neighbors.table.get(self.parent or b"")
+        if parent and parent.excused and self._penalties.get(self.parent, 0) > _ABSENT_BLAME:
+            parent.forget_route()  # Its silence is excused, so nothing else would end the route.
         self._penalties, self._distrust = _halved(self._penalties), _halved(self._distrust)
         if not is_unlucky:
             self._root_pulse.end_period()
@@ -155,7 +159,9 @@ class Router:
 
     def _rank(self, mac: bytes, neighbor: "Neighbor", cost: int) -> int:
         bonus = self._bonuses.get(hexlify(mac).decode(), 0)
-        rank = max(neighbor.cost + 1, cost - bonus)
+        rank = cost - bonus * (
+            neighbor.cost < OFFLINE_COST
+        )  # No uplink gives way to another without a broker.
         quiet = max(1, neighbor.quiet, neighbor.echo[ECHO_QUIET] if neighbor.echo else 0)  # Either way.
         rank += self._blame_of(mac) + _QUIET_COST * (quiet - 1)
         if mac != self.parent:

@@ -23,7 +23,7 @@ _ON_AIR_MS = const(2)  # Until a frame has left, and the radio may go elsewhere.
 _MANY_PLAIN_CALLS = const(8)
 _QUICK_SEARCHES = (0, 2, 4)  # In periods since the first.
 # From which period on, and how often. One in 12 still brings a mote back within 15; then the battery wins.
-_SEARCH_RATES = ((512, 32), (128, 12), (0, 8))
+_SEARCH_RATES = ((2048, 32), (128, 12), (0, 8))
 
 
 class Search:

@@ -164,14 +164,14 @@ def test_a_mote_that_is_simply_alone_resets_ever_more_seldom_and_claims_no_cure(
     assert opened(site) == [("mote_offline", "a")]
 
 
-@pytest.mark.parametrize(("futile_resets", "rounds", "most_ma"), [(3, 12, 14), (4, 32, 8)])
+@pytest.mark.parametrize(("futile_resets", "rounds", "most_ma"), [(4, 12, 14), (5, 32, 8)])
 def test_a_sleeper_that_was_cut_off_for_hours_is_back_in_time_for_a_fraction_of_the_listening_current(
     futile_resets, rounds, most_ma
 ):
     site = formed(dict.fromkeys(pairwise("uab"), 0.97), power="battery")
     site.jam("a", "b")
     site.jam("b", "a")
-    # As after 3 or 11 hours, whose searches take long to simulate.
+    # As after 11 hours or 2 days, whose searches take long to simulate.
     site["b"].logic._boots.note_radio(0, futile_resets)
     site["b"].reset()
     site.run(1.5 * site.period_s)

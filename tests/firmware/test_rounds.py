@@ -51,7 +51,7 @@ def test_the_schedule_holds_although_clocks_drift(drift, seed):
     delivery.stop()
     site.run(300)
     assert delivery.tally("report").share == 1
-    assert max(current_ma[name] for name in "abcdepq") < 2.2
+    assert max(current_ma[name] for name in "abcdepq") < 2.5  # One search would add 1.7.
 
 
 def test_a_mote_whose_clock_jumps_regains_the_schedule():

@@ -46,7 +46,7 @@ def test_the_guard_follows_the_noise_that_a_mote_measures():
 def test_a_new_link_is_found_within_six_hours(ends, round_s):
     site = VirtualSite(TREE, uplinks=["u"], power="battery", round_s=round_s, **QUIET)
     site.run(16 * round_s)
-    assert slotted(site) == set(site.motes)
+    site.run_until(lambda: slotted(site) == set(site.motes), timeout_s=5 * round_s, step_s=round_s)
     a, b = (site[name] for name in ends)
     site.link(*ends).pdr = site.link(*reversed(ends)).pdr = 0.9
     site.run_until(

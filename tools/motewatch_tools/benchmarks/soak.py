@@ -8,7 +8,8 @@ misdated.
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
-from functools import partial
+from itertools import repeat
+from math import inf
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated
@@ -22,11 +23,13 @@ from motewatch_tools.benchmarks.soak_causes import DAY_LONG_KINDS, Causes
 from motewatch_tools.harness import Hardware, Scenario, Topology, VirtualSite
 from motewatch_tools.harness.reading_audit import ReadingAudit
 
+OUTAGE_HOURS, OUTAGE_EVERY_SEEDS = 12, 25
 RETURN_PERIODS = 15
 SAFE_MODE_RETURN_S = 3600
 _CALM_PERIODS = 10
 _SETTLING_PERIODS = 450  # A signal that was learnt during a fault takes 360 to become the new usual.
 _MOST_CURRENT_RATIO = 1.5
+_MOST_MOTE_RATIO = 2  # A mote may have become a relay.
 _CURRENT_TRIES = 3
 _DRAIN_S = 12 * 3600  # An app that has hung starts up to 4 hours late.
 
@@ -51,15 +54,11 @@ class Soak:
         site = self.site
         site.form()
         site.run(4 * site.period_s)
-        usual_ma = self._current_ma()
+        usual_ma = self._currents_ma()
         self._stage_faults()
         ended_s = site.now_s
         problems = self._await_reports() or self._await_calm() or self._await_readings(ended_s)
-        # A doubt about a link, or a survey, can make one short stretch dearer.
-        currents_ma = (self._current_ma() for _ in range(_CURRENT_TRIES))
-        if usual_ma and not any(now_ma <= _MOST_CURRENT_RATIO * usual_ma for now_ma in currents_ma):
-            problems.append(f"current: {self._current_ma():.1f} mA, and {usual_ma:.1f} before")
-        return problems + self._alerts_without_cause()
+        return problems + self._current_problems(usual_ma) + self._alerts_without_cause()
 
     def run_outage(self, hours: float) -> list[str]:
         """After `run`: a long outage of the broker, the gateway or the uplinks, judged by the readings."""
@@ -77,15 +76,27 @@ class Soak:
             self.site.run_until(lambda: self._readings.has_all_before(before_s), _DRAIN_S, self.site.period_s)
         return [f"readings: {problem}" for problem in self._readings.problems(before_s)]
 
-    def _current_ma(self) -> float:
-        """The mean of the sleeping motes over a calm stretch; 0 if there are none."""
+    def _currents_ma(self) -> dict[str, float]:
+        """Of each sleeping mote, over a calm stretch."""
         site = self.site
         sleepers = [mote for mote in site if mote.settings["power"] == "battery" and not mote.battery.mains]
-        if not sleepers:
-            return 0.0
-        before_mas = fmean(mote.battery.used_mas(site.now_s) for mote in sleepers)
-        site.run(duration_s := _CALM_PERIODS * site.period_s)
-        return (fmean(mote.battery.used_mas(site.now_s) for mote in sleepers) - before_mas) / duration_s
+        before_mas = {mote: mote.battery.used_mas(site.now_s) for mote in sleepers}
+        site.run(duration_s := _CALM_PERIODS * site.period_s * bool(sleepers))
+        return {m.name: (m.battery.used_mas(site.now_s) - before_mas[m]) / duration_s for m in sleepers}
+
+    def _current_problems(self, usual_ma: dict[str, float]) -> list[str]:
+        """A doubt about a link, or a survey, can make one stretch dearer. So each mote's best one counts."""
+        if not usual_ma:
+            return []
+        mean_ma, least_ma = fmean(usual_ma.values()), dict.fromkeys(usual_ma, inf)
+        for _ in range(_CURRENT_TRIES):
+            least_ma = {name: min(now_ma, least_ma[name]) for name, now_ma in self._currents_ma().items()}
+            dear = [n for n, ma in least_ma.items() if ma > _MOST_MOTE_RATIO * max(mean_ma, usual_ma[n])]
+            if not dear and fmean(least_ma.values()) <= _MOST_CURRENT_RATIO * mean_ma:
+                return []
+        return [
+            f"current: {n} draws {least_ma[n]:.1f} mA, and {usual_ma[n]:.1f} before" for n in dear or usual_ma
+        ]
 
     def _stage_faults(self) -> None:
         site = self.site
@@ -106,7 +117,7 @@ class Soak:
     def _await_reports(self) -> list[str]:
         site, ended_s = self.site, self.site.now_s
         allowed_s = RETURN_PERIODS * site.period_s
-        if any(fault.do == "crash" for fault in self.case.faults):
+        if any(mote.state == "running" and not mote.logic for mote in site):  # in safe mode
             allowed_s = max(allowed_s, SAFE_MODE_RETURN_S)
         reports = site.record("report")
         while missing := {mote.name for mote in site} - {site[report.mote_id].name for report in reports}:
@@ -165,14 +176,17 @@ def main(
     first_seed: int = 0,
     seeds: int = 500,
     workers: Annotated[int, typer.Option(min=1)] = 1,
-    outage_hours: Annotated[float, typer.Option(help="End each seed with an outage this long.")] = 0,
+    outage_every: Annotated[
+        int, typer.Option(min=1, help=f"One in so many seeds ends with an outage of {OUTAGE_HOURS} hours.")
+    ] = OUTAGE_EVERY_SEEDS,
 ) -> None:
     """Print each seed that fails, and exit with 1 if any does."""
     topologies = [Topology.from_file(path) for path in measured or ()]
     failed = 0
     with ProcessPoolExecutor(workers) as pool:
-        one = partial(soak, measured=topologies, outage_hours=outage_hours)
-        results = pool.map(one, range(first_seed, first_seed + seeds))
+        chosen = range(first_seed, first_seed + seeds)
+        outages_h = [0 if seed % outage_every else OUTAGE_HOURS for seed in chosen]
+        results = pool.map(soak, chosen, repeat(topologies), outages_h)
         for done, lines in enumerate(results, 1):
             if lines:
                 failed += 1

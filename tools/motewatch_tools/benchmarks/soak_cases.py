@@ -111,7 +111,7 @@ def _draw_faults(
         "pct": 8,
         "pdr": round(random.uniform(0.1, 0.6), 2),
         "db": random.choice([-15, 12]),
-        "count": random.choice([50, 300]),
+        "count": random.choice([50, 300] if do == "unknown_macs" else [1, 2, 5]),
         "channel": random.randint(1, 13 if options["channel"] > 11 else 11),
         "sleep_pct": random.choice([-1, -0.5, 0.5, 1]),
         "seconds": round(random.uniform(0.01, 1) * period_s, 1),

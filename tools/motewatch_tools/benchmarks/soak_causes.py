@@ -10,11 +10,12 @@ DAY_LONG_KINDS = {"crash", "brownout", "radio_reset", "mac_flood", "mote_moved"}
 """These tell of an event, and stay for a day by design."""
 
 _LINK = {"jam", "loss", "trace"}
-_RADIO = {"receiver_stalled", "sender_stalled", "sender_jammed"}
-_DOWN = {"power_off", "crash", "brownout"}
+_RADIO = {"receiver_stalled", "sender_stalled", "sender_jammed", "sender_fails"}
+_DOWN = {"power_off", "power_off_in_write", "crash", "brownout", "brownout_at_start"}
 _RESTART = {"reset", "unknown_macs", "app_hangs"}
 _CLOCK = {"clock_rate", "clock_jump"}
 _ACCESS = {"access_point_off", "access_point_channel"}
+_BROKER = {"broker_off", "broker_mute", "broker_cuts_packets", "broker_loses_acks"}
 _SILENCING = _RADIO | _DOWN | _RESTART | _CLOCK | {"move"}
 # A flood is made of copies, and fills the buffer of a mote that is slow to drain it.
 # A copy of a beacon that was missed is fresh, and has the attacker's signal strength.
@@ -28,7 +29,7 @@ _ON_THE_LINK = {
 _ON_AN_END = {"link_rssi": {"move"}, "link_failing": _RADIO | _CLOCK | {"move"}}
 _ON_THE_MOTE = {
     "crash": {"crash", "app_hangs", "reset"},
-    "brownout": {"brownout"},
+    "brownout": {"brownout", "brownout_at_start"},
     "mac_flood": {"unknown_macs"},
     "low_battery": {"battery"},
     "relay_drops": {"drop_relayed"},
@@ -101,9 +102,9 @@ class Causes:
 
     def _cut_off(self, intact: nx.Graph, faults: list[Fault]) -> set[str]:
         """The motes whose reports may not have got through for a while."""
-        if any(fault.do in _ACCESS | {"broker_off"} for fault in faults):
+        if any(fault.do in _ACCESS | _BROKER for fault in faults):
             return set(intact)
-        silenced = {fault.details["mote"] for fault in faults if fault.do in _SILENCING}
+        silenced = {fault.details["mote"] for fault in faults if fault.do in _SILENCING | {"sockets_fail"}}
         droppers = {fault.details["mote"] for fault in faults if fault.do == "drop_relayed"}
         roots = set(self._case.options["uplinks"] or intact) - silenced
         # A mote cannot tell that its parent drops its reports, so another way is no help.

@@ -1,6 +1,7 @@
 """Scenario files: faults at set times, in TOML or JSON."""
 
 import difflib
+import errno
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +20,8 @@ from motewatch_tools.harness.world import World
 VERSION = 1
 MAX_EVENTS = 10_000
 _MAX_MARKS = 50 * MAX_EVENTS  # of those that start a key, a value or a table, which takes up to 1 kB to parse
+
+_VIRTUAL_PARTS = {"broker": "broker", "gateway": "core"}  # and the attribute of a world that has one
 
 Undo = Callable[[], None]
 
@@ -103,6 +106,40 @@ def _broker_off(world: World, _: Event) -> Undo:
     return world.broker.switch_on
 
 
+def _broker_fault(name: str) -> Callable[[World, Event], Undo]:
+    def start(world: World, event: Event) -> Undo:
+        setattr(world.broker.faults, name, event.count)
+        return lambda: setattr(world.broker.faults, name, 0)
+
+    return start
+
+
+def _gateway_off(site: Any, _: Event) -> Undo:
+    site.kill_gateway()
+    return site.start_gateway
+
+
+def _sockets_fail(world: World, event: Event) -> Undo:
+    faults = world[event.mote].faults
+
+    def fail_with(error: int | None) -> None:
+        faults.socket_error = faults.send_error = error
+
+    fail_with(errno.ENOMEM)
+    return lambda: fail_with(None)
+
+
+def _power_off_in_write(world: World, event: Event) -> Undo:
+    mote = world[event.mote]
+    mote.faults.power_loss_in_steps = event.count
+
+    def restore() -> None:
+        mote.faults.power_loss_in_steps = None
+        mote.power_on()
+
+    return restore
+
+
 class _Action(NamedTuple):
     start: Callable[[World, Event], Any]
     needs: tuple[str, ...]
@@ -112,6 +149,7 @@ class _Action(NamedTuple):
 _LINK, _LASTING, _LASTING_LINK = ("mote", "peer"), ("for_s",), ("for_s", "one_way")
 ACTIONS = {
     "power_off": _Action(_power_off, ("mote",), _LASTING),
+    "power_off_in_write": _Action(_power_off_in_write, ("mote", "count"), _LASTING),
     "power_on": _Action(lambda w, e: w[e.mote].power_on(), ("mote",)),
     "reset": _Action(lambda w, e: w[e.mote].reset(), ("mote",)),
     "battery": _Action(lambda w, e: w[e.mote].battery.set_charge(e.pct, w.now_s), ("mote", "pct")),
@@ -126,12 +164,21 @@ ACTIONS = {
     "access_point_off": _Action(_access_point_off, (), _LASTING),
     "access_point_channel": _Action(lambda w, e: w.access_point.restart(e.channel), ("channel",)),
     "broker_off": _Action(_broker_off, (), _LASTING),
+    "broker_mute": _Action(_broker_fault("mute"), (), _LASTING),
+    "broker_cuts_packets": _Action(_broker_fault("cut_packets"), ("count",)),
+    "broker_loses_acks": _Action(_broker_fault("lose_pubacks"), ("count",)),
+    "gateway_off": _Action(_gateway_off, (), _LASTING),
+    "sockets_fail": _Action(_sockets_fail, ("mote",), _LASTING),
+    "disk_full": _Action(_board_fault("disk_full"), ("mote",), _LASTING),
     "crash": _Action(_board_fault("crash", OSError("staged crash")), ("mote",), _LASTING),
     "brownout": _Action(_board_fault("brownout", "send"), ("mote",), _LASTING),
+    "brownout_at_start": _Action(_board_fault("brownout", "start"), ("mote",), _LASTING),
     "app_hangs": _Action(_board_fault("app_hangs"), ("mote",), _LASTING),
     "receiver_stalled": _Action(_board_fault("receiver_stalled"), ("mote",)),
     "sender_stalled": _Action(_board_fault("sender_stalled"), ("mote",)),
     "sender_jammed": _Action(_board_fault("sender_jammed"), ("mote",)),
+    "sender_fails": _Action(_board_fault("radio_out_of_memory"), ("mote",), _LASTING),
+    "buffer_torn": _Action(_board_fault("ring_torn"), ("mote",)),
     "clock_rate": _Action(lambda w, e: w[e.mote].step_clock(sleep_pct=e.sleep_pct), ("mote", "sleep_pct")),
     "clock_jump": _Action(lambda w, e: w[e.mote].step_clock(seconds=e.seconds), ("mote", "seconds")),
     "move": _Action(lambda w, e: w.move(e.mote, e.peer), _LINK),
@@ -169,9 +216,10 @@ class Scenario:
                 raise self._error(number, str(error)) from None
             if len(ends) == 2 and ends[0] is ends[1]:
                 raise self._error(number, "mote and peer are the same")
-            if event.do == "broker_off" and not hasattr(world, "broker"):
+            part = event.do.partition("_")[0]
+            if part in _VIRTUAL_PARTS and not hasattr(world, _VIRTUAL_PARTS[part]):
                 raise self._error(
-                    number, "broker_off works only on virtual time; stop a real broker yourself"
+                    number, f"{event.do} works only on virtual time; stop a real {part} yourself"
                 )
 
     def start(self, world: World, on_event: Callable[[str], object] = str) -> None:

@@ -88,9 +88,13 @@ class Absence:
         return "check its power" if mote.report.relayed else "check its power and Wi-Fi"
 
     def _advice_on_all(self, silent: list[Mote]) -> str:
+        are_heard = any(map(self._witnesses, silent[:MAX_LISTED]))
         if all(mote.report.relayed for mote in silent):
-            return self.channel_advice() or "check their power"
-        if any(map(self._witnesses, silent[:MAX_LISTED])):
+            advice = (
+                "other motes still hear them, so check their relays" if are_heard else "check their power"
+            )
+            return self.channel_advice() or advice
+        if are_heard:
             return "other motes still hear them, so check the access point and its way to the broker"
         return "check their power, the access point and its way to the broker"
 

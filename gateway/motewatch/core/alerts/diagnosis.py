@@ -180,7 +180,7 @@ class Diagnosis:
         peer, now_s = self._roster.motes.get(peer_id), self._context.now_s
         if peer is None or any(end.state != "online" or end.report.crowded for end in (mote, peer)):
             return False
-        if peer_id in mote.left_peers or mote.id in peer.left_peers:
+        if any(b.id in a.left_peers and now_s < a.settled_from_s for a, b in ((mote, peer), (peer, mote))):
             return False  # Their link was forgotten only because one of them was offline.
         # One that came back cannot have met a mote that was put up meanwhile.
         together_until_s = min(now_s if now_s >= end.settled_from_s else end.left_s for end in (mote, peer))

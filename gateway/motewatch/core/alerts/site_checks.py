@@ -49,7 +49,9 @@ class SiteChecks:
         self._relay = relay
         self._book = book
         self._survey_at_s = self._overloaded_until_s = -math.inf
-        self._split_from_s: float | None = -math.inf if ("network_split", "", "") in book else None
+        # Since when each piece has been apart, by its first mote.
+        was_split = ("network_split", "", "") in book
+        self._apart_from_s = {min(p): -math.inf for p in nx.connected_components(graph)} if was_split else {}
         self._later_outages = self._outage_size = 0
         self._mixed_from_s: float | None = None
         self._lasting: dict[str, tuple[float, Facts]] = {}
@@ -76,7 +78,7 @@ class SiteChecks:
         if is_survey:
             self._survey_at_s = self._context.now_s + SURVEY_S
             self._check_load()
-            self.shape_changed |= bool(self._mixed_from_s or self._never_seen or self._split_from_s)
+            self.shape_changed |= bool(self._mixed_from_s or self._never_seen or self._apart_from_s)
         if self._context.broker_connected:
             self._check_outage(is_survey)
             self._check_enrolled()
@@ -189,14 +191,12 @@ class SiteChecks:
 
     def _split(self) -> Facts | None:
         pieces = list(nx.connected_components(self._graph))
-        if len(pieces) < 2:
-            self._split_from_s = None
+        firsts = [min(piece) for piece in pieces] if len(pieces) > 1 else []
+        since_s = self._apart_from_s = {m: self._apart_from_s.get(m, self._context.now_s) for m in firsts}
+        if not firsts:
             return None
-        since_s = self._split_from_s = self._split_from_s or self._context.now_s
         # A piece that has not reported since may have lost its way with the mote that joined it to the rest.
-        heard = [
-            p for p in pieces if any(self._roster.motes[mote_id].last_seen_s >= since_s for mote_id in p)
-        ]
+        heard = [p for p in pieces if max(self._roster.motes[m].last_seen_s for m in p) >= since_s[min(p)]]
         pieces = [piece for piece in heard if not self._is_told_apart(piece)]
         if len(pieces) < 2:
             return None
