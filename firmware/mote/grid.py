@@ -49,9 +49,12 @@ class Grid:
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                at_ms = self.starts_ms.get(neighbor, start_ms) + _TIMES_MS[sent] + neighbor.slot() * SLOT_MS
-                doubt_ms = self._skew_ms * (neighbor not in self.starts_ms)
-                moments_ms += [at_ms - doubt_ms, at_ms + doubt_ms]
+                # It keeps to the time that it was heard with, or has taken ours since.
+                at_ms, its_ms = time_ms + neighbor.slot() * SLOT_MS, self.starts_ms.get(neighbor)
+                if its_ms is None:
+                    moments_ms += [at_ms - self._skew_ms, at_ms + self._skew_ms]
+                else:
+                    moments_ms += [at_ms, at_ms + its_ms - start_ms]
             elif attended.get(neighbor, 0) > sent and now_ms < time_ms:
                 attended[neighbor] = sent
         if len(moments_ms) == 1:

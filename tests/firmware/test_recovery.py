@@ -255,7 +255,7 @@ def test_no_relay_is_accused_for_an_outage_or_an_absent_child(fault):
 def test_a_moved_mote_is_one_alert_that_names_its_old_neighbours(power, off_periods):
     links = dict.fromkeys([*pairwise("uabcde"), ("m", "u"), ("m", "a"), ("m", "b")], (0.97, -70))
     site = formed(links, power=power)
-    site.run(10 * site.period_s)
+    site.run(25 * site.period_s)
     site.move("m", "e")
     if off_periods:
         site["m"].power_off()

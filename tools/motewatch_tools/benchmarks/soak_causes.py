@@ -110,4 +110,4 @@ class Causes:
         # A mote cannot tell that its parent drops its reports, so another way is no help.
         behind = set(intact) - roots if droppers else set()
         served = set().union(*(nx.node_connected_component(intact, root) for root in roots))
-        return (set(intact) - served) | behind
+        return (set(intact) - served) | behind | silenced

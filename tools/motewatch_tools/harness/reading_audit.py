@@ -1,7 +1,7 @@
 """Compares the readings that a site's gateway has with those that its motes took."""
 
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -59,8 +59,14 @@ class ReadingAudit:
         self._taken[mote.name].append(taken)
 
     def _pairs(self, mote: SimulatedMote) -> list[tuple[_Taken, Reading]]:
-        by_ticks: dict[object, _Taken] = {taken.ticks: taken for taken in self._taken[mote.name]}
-        return [(by_ticks[each.values["ticks"]], each) for each in self._site.readings(mote.name)]
+        by_ticks: defaultdict[object, list[_Taken]] = defaultdict(list)
+        for taken in self._taken[mote.name]:
+            by_ticks[taken.ticks].append(taken)
+        pairs = []
+        for reading in self._site.readings(mote.name):
+            alike = by_ticks[reading.values["ticks"]]  # After a reset, the ticks may repeat.
+            pairs.append((alike.pop(0) if len(alike) > 1 else alike[0], reading))
+        return pairs
 
     def _time_errors(self, mote: SimulatedMote) -> Iterator[tuple[float, float]]:
         for taken, reading in self._pairs(mote):

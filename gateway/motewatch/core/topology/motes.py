@@ -18,7 +18,9 @@ Heard = dict[str, tuple[float, float | None]]
 ROUNDS_PER_REPORT = 2
 WARM_UP_INTERVALS = 3
 SETTLING_INTERVALS = 8
-LATE_INTERVALS, INTERRUPTED_INTERVALS = 1.75, 2.5
+INTERRUPTED_INTERVALS = 2.5
+LATE_ROUNDS, LATE_S = 1.5, 2
+"""A relayed report that is later than this, with or without rounds, has waited for a way."""
 SHIFT_DB = 10
 NAMES_IN_TEXT = 10
 
@@ -145,7 +147,8 @@ class Roster:
         if is_new_here:
             mote.placed_from_s = mote.settled_from_s
         mote.just_booted = booted
-        mote.just_came_back = is_back or LATE_INTERVALS * mote.interval_s < gap_s
+        usual_delay_s = LATE_ROUNDS * self._context.round_s if report.power == "battery" else LATE_S
+        mote.just_came_back = is_back or mote.interval_s + usual_delay_s < gap_s
         mote.counts_reports |= not booted and report.seq != mote.report.seq
         heard = _heard_in(report, mote.id)
         mote.appeared = sorted(heard.keys() - mote.heard.keys())
