@@ -159,9 +159,7 @@ class Router:
 
     def _rank(self, mac: bytes, neighbor: "Neighbor", cost: int) -> int:
         bonus = self._bonuses.get(hexlify(mac).decode(), 0)
-        rank = cost - bonus * (
-            neighbor.cost < OFFLINE_COST
-        )  # No uplink gives way to another without a broker.
+        rank = max(neighbor.cost + 1 + (bonus < _PARENT_BONUS), cost - bonus)
         quiet = max(1, neighbor.quiet, neighbor.echo[ECHO_QUIET] if neighbor.echo else 0)  # Either way.
         rank += self._blame_of(mac) + _QUIET_COST * (quiet - 1)
         if mac != self.parent:

@@ -1,6 +1,7 @@
 """The `socket` and `select` modules: non-blocking TCP that works only while Wi-Fi does."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from motewatch_tools.harness.board.clock import whole
@@ -27,6 +28,7 @@ class Socket:
         self._blocking = True
         self._connected = self._ended = self._severed = False
         self._error = 0
+        self._sent_s = 0.0
 
     def setblocking(self, blocking: bool, /) -> None:
         self._blocking = blocking
@@ -53,7 +55,7 @@ class Socket:
             raise OSError(ERRNO.ECONNRESET)
         chunk = bytes(data[: self._device.faults.socket_chunk])
         if self._server and not self._severed:
-            self._server.receive(chunk)
+            self._in_order(self._server.receive, chunk)
         return len(chunk)
 
     def recv(self, size: int, /) -> bytes:
@@ -70,9 +72,14 @@ class Socket:
         if self in self._open_sockets:
             self._open_sockets.remove(self)
             if self._server and not self._severed:
-                self._server.hang_up()
+                self._in_order(self._server.hang_up)
         self._severed = True
         self._error = ERRNO.EBADF
+
+    def _in_order(self, call: Callable[..., None], *arguments: bytes) -> None:
+        """At the board's time. A pass runs ahead of the world, which must not answer what is yet to be asked."""
+        self._sent_s = max(self._sent_s, self._device.present_s())
+        self._device.scheduler.at(self._sent_s, call, *arguments)
 
     def _raise_failure(self) -> None:
         if self._error:
