@@ -1,6 +1,7 @@
 # The schedule of battery sites. Other sites never load it.
 from micropython import const
 
+from .drift import MAX_GUARD_MS, Drift
 from .frames import SLOT_MS
 from .grid import GRID_END_MS, Grid
 from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, WINDOW_MS, Continuous
@@ -21,15 +22,7 @@ _TURN_STRIDE = const(7)  # Neighbouring slots get turns far apart.
 _MAX_MEETING_STEPS = const(14)
 _MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so long.
 
-# The guard is how early the radio starts. It follows the errors seen in our time.
-_FIRST_GUARD_MS = const(45)  # For a round of a minute.
-_MINUTE_MS = const(60_000)
-_LEAST_GUARD_MS = const(15)
-_MAX_GUARD_MS = const(500)
-_GUARD_DEVIATIONS = 2.2
 _LONE_GUARDS = 1.5  # With few neighbours, waking late for the first may mean no time at all.
-_GUARD_ROUNDS = const(12)
-_GUARD_STEP = const(3)  # No single error counts for more guards than these.
 _MAX_SKEW_MS = const(100)
 _SKEW_KEPT_EIGHTHS = const(7)  # From round to round.
 _STAMP_ERROR_MS = const(3)
@@ -45,10 +38,6 @@ _CALL_GAP_MS = const(130)
 
 # An error of a sixteenth of a round is no drift, but another schedule.
 _RESTART_FRACTION = const(16)
-_SETTLING_SYNCS = const(3)
-_AVERAGED_SYNCS = const(4)
-_HEARSAY_ROUNDS = const(4)
-_TREND_GAIN = 0.03  # The drift itself wanders with temperature, by several guards in an hour of long rounds.
 
 
 class Rounds(Continuous):
@@ -60,8 +49,8 @@ class Rounds(Continuous):
     def __init__(self, clock: "Clock", period_ms: int) -> None:
         super().__init__(clock, period_ms)
         self.probe_gap_ms, self.relay_ms = _PROBE_GAP_MS, BEACONS_END_MS
-        # The errors of a round's sleeps add up as a random walk.
-        self.guard_ms = self._first_guard_ms = int(_FIRST_GUARD_MS * (period_ms / _MINUTE_MS) ** 0.5)
+        self._drift = Drift(clock, period_ms)
+        self.guard_ms = self._drift.guard_ms
         self.bookings: dict = {}
         self.grid = Grid(self.book)
         self.held_ms = 0  # The radio stays on until this phase.
@@ -69,12 +58,9 @@ class Rounds(Continuous):
         self._old_slot = self._moving_rounds = 0
         self._number = 1
         self._hearsay: tuple = ()
-        self._took_hearsay, self._chance_rounds = False, 0
-        self._syncs = 0  # Measurements of the drift, plus one; 0 before the first contact.
+        self._lacked_time, self._chance_rounds = False, 0
         self.missed = 1  # Rounds begun since we last had the time.
-        self._calls = self._doubt_ms = self._worst_ms = 0
-        self._error_ms = self._measured_at_ms = 0  # Since the drift was last measured.
-        self._leap = self._trend = 0.0  # The last measurement, if it was far out; the drift's change a round.
+        self._calls = self._doubt_ms = 0
 
     def assign(self, slot: int) -> None:
         if slot != self.slot and not self._moving_rounds:
@@ -83,7 +69,7 @@ class Rounds(Continuous):
 
     def is_sure(self) -> bool:
         # Whether it has the site's time, to within its guard.
-        return not self._doubt_ms and self._syncs > 0
+        return not self._doubt_ms and self.is_set()
 
     def begin(self, is_settled: bool) -> None:
         self.is_slotted = is_settled and self.slot > 0 and not self._doubt_ms
@@ -101,24 +87,17 @@ class Rounds(Continuous):
     def advance(self, is_following: bool, chance_rounds: int) -> None:
         self.grid.close()
         self._chance_rounds = chance_rounds
-        worst_ms, self._worst_ms = max(self._worst_ms, abs(self._error_ms)), 0
-        rounds = round((self._clock.drifting_ms - self._measured_at_ms) / self.period_ms)
-        # The time of one that is late itself would pass its error down the line, as drift.
-        is_exact = self.is_on_time or rounds >= _HEARSAY_ROUNDS or self._syncs < _AVERAGED_SYNCS or self._leap
-        if rounds and not self.missed and (is_exact or abs(self._error_ms) > self._leap_ms()):
-            square = min(_GUARD_DEVIATIONS * worst_ms, _GUARD_STEP * self.guard_ms) ** 2 / rounds
-            square = self.guard_ms**2 + (square - self.guard_ms**2) / _GUARD_ROUNDS
-            if self._syncs >= _SETTLING_SYNCS:  # Before that, the error is the drift.
-                self.guard_ms = max(_LEAST_GUARD_MS, min(_MAX_GUARD_MS, round(square**0.5)))
-            self._measure_drift(rounds)
+        drift = self._drift
+        drift.end_round(not self.missed, self.is_on_time)
+        self.guard_ms = drift.guard_ms
         # A step in the clock's rate is out of reach after three rounds. Only the hard of hearing wait longer.
         chance_rounds = chance_rounds if chance_rounds > HARD_OF_HEARING_ROUNDS else min(chance_rounds, 1)
         missed = self.missed * (self.missed > chance_rounds)
-        doubt = _DOUBT_PER_ROUND * (missed + (self._syncs < _SETTLING_SYNCS) + bool(self._leap))
+        doubt = _DOUBT_PER_ROUND * (missed + (not drift.is_settled()) + bool(drift.leap))
         is_in_doubt = is_following and missed <= _DOUBT_ROUNDS + chance_rounds
         self._doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
-        if missed + bool(self._leap) == 1 and self._syncs >= _SETTLING_SYNCS:
-            self._doubt_ms = min(self._doubt_ms, _FIRST_DOUBT_MS + int(abs(self._leap) * self.period_ms))
+        if missed + bool(drift.leap) == 1 and drift.is_settled():
+            self._doubt_ms = min(self._doubt_ms, _FIRST_DOUBT_MS + int(abs(drift.leap) * self.period_ms))
         self.missed = min(self.missed + 1, _MAX_MISSED)
         while True:
             self.start_ms += self.period_ms
@@ -139,7 +118,7 @@ class Rounds(Continuous):
         return self.start_ms + turn_ms - min(hops, _MAX_MEETING_STEPS) * MEETING_STEP_MS
 
     def is_set(self) -> bool:
-        return self._syncs > 0
+        return self._drift.syncs > 0
 
     def book(self, purpose: object, from_ms: int = 0, to_ms: int = 0) -> None:
         self.bookings[purpose] = (from_ms, to_ms)
@@ -149,7 +128,7 @@ class Rounds(Continuous):
         self._stay_until(min(phase_ms, LONGEST_WINDOW_MS))
 
     def stay_for(self, duration_ms: int) -> None:
-        self._stay_until(min(self.phase_ms() + duration_ms, self.period_ms - _MAX_GUARD_MS))
+        self._stay_until(min(self.phase_ms() + duration_ms, self.period_ms - MAX_GUARD_MS))
 
     def _stay_until(self, phase_ms: int) -> None:
         self.held_ms, self.end_ms = max(self.held_ms, phase_ms), max(self.end_ms, phase_ms)
@@ -185,60 +164,37 @@ class Rounds(Continuous):
         error_ms = self._error_of(position_ms, at_ms)
         if self.is_on_time:
             self._note_skew(error_ms * is_on_time)
-        elif abs(error_ms) < _MAX_GUARD_MS + self._doubt_ms * is_on_time:
+        elif abs(error_ms) < MAX_GUARD_MS + self._doubt_ms * is_on_time:
             if is_on_time:
                 self.follow(position_ms, at_ms)
             else:
                 self._hearsay = (position_ms, at_ms)
-                self._worst_ms = max(self._worst_ms, abs(error_ms) // 2 * (not self.is_slotted))
+                self._drift.note_difference(error_ms * (not self.is_slotted))
 
     def _note_skew(self, error_ms: int) -> None:
         self.skew_ms = min(_MAX_SKEW_MS, max(self.skew_ms, abs(error_ms) - _STAMP_ERROR_MS))
 
     def settle(self) -> None:
         # In a round without a better source, any neighbour's time will do. But two could drift off together.
-        may_trust = not self._took_hearsay or self._chance_rounds > HARD_OF_HEARING_ROUNDS
-        self._took_hearsay = self.missed > 0
+        may_trust = not self._lacked_time or self._chance_rounds > HARD_OF_HEARING_ROUNDS
+        self._lacked_time = self.missed > 0
         if self.missed and self._hearsay and may_trust:
             self.follow(self._hearsay[0], self._hearsay[1], False)
         self._hearsay = ()
 
     def follow(self, position_ms: int, at_ms: int, is_on_time: bool = True) -> bool:
         error_ms = self._error_of(position_ms, at_ms)
-        if self.is_on_time and abs(error_ms) < _MAX_GUARD_MS:
+        if self.is_on_time and abs(error_ms) < MAX_GUARD_MS:
             if not is_on_time:
                 return False  # Ours is the better time.
             self._note_skew(error_ms)
             if self.beacon_ms < self.phase_ms() < GRID_END_MS and abs(error_ms) < _MAX_SKEW_MS:
                 return False  # Neighbours now expect us by the time that our beacon told.
         self.missed, self.is_on_time = 0, is_on_time
-        if not self._syncs or abs(error_ms) > self.period_ms // _RESTART_FRACTION:
+        if not self.is_set() or abs(error_ms) > self.period_ms // _RESTART_FRACTION:
             self._number = position_ms // self.period_ms % _SURVEY_ROUNDS
             self.start_ms = at_ms - position_ms % self.period_ms
-            self._syncs, self._error_ms, self._measured_at_ms = 1, 0, self._clock.drifting_ms
-            self._trend = 0.0
-            self._clock.forget_drift()  # A wrong one may be why the schedule was lost.
+            self._drift.restart()
             return True
         self.start_ms -= error_ms
-        self._error_ms += error_ms
-        return abs(error_ms) > self._leap_ms()
-
-    def _leap_ms(self) -> int:
-        return 2 * max(self.guard_ms, self._first_guard_ms)
-
-    def _measure_drift(self, rounds: int) -> None:
-        share = -self._error_ms / (self._clock.drifting_ms - self._measured_at_ms)
-        is_large = abs(self._error_ms) > self._leap_ms() * rounds**0.5
-        is_leap = is_large and self._syncs > _SETTLING_SYNCS
-        if is_large and not is_leap:
-            self._syncs = 1  # What it has learnt so far is no good.
-        if not is_leap:
-            self._trend += share * _TREND_GAIN * (self._syncs == _AVERAGED_SYNCS)
-            self._clock.correct_drift(share / self._syncs + self._trend * rounds)
-        elif share * self._leap > 0:
-            # One leap is the parent mending its own error. Two the same way are a step in our clock's rate.
-            self._clock.correct_drift(min(share, self._leap) if share > 0 else max(share, self._leap))
-            self._syncs = 1
-        self._leap = share if is_leap else 0.0
-        self._syncs = min(self._syncs + 1, _AVERAGED_SYNCS)
-        self._error_ms, self._measured_at_ms = 0, self._clock.drifting_ms
+        return self._drift.note_correction(error_ms)

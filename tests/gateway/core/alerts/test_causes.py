@@ -184,3 +184,10 @@ def test_an_uplink_of_a_battery_site_gets_rounds_to_report_after_a_reset_althoug
     site.send("u", "status", b"online")
     assert "mote_offline" not in site.run(240).open_kinds
     assert "mote_offline" in site.run(120).open_kinds
+
+
+def test_a_relayed_mote_that_is_still_on_the_next_channel_is_no_mix_of_channels():
+    site = VirtualSite(links("u-a a-b"))
+    for client in site.clients.values():
+        client.extras = {"channel": 12 if client.id == "b" else 13, "relayed": client.id != "u"}
+    assert site.run(900).events == []
