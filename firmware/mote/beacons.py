@@ -211,6 +211,8 @@ class Beacons:
             schedule.turn_below(parent.hops, parent.turn(), schedule.slot) if parent else 0
         )
         self._send(may_ask=True)
+        if schedule.grid:
+            schedule.grid.told_start_ms = schedule.start_ms
         schedule.hold_for(_LINGER_MS)
         if self._wants_probe():
             self._plan_probe()

@@ -23,6 +23,7 @@ _TIME_ANSWER_BYTES = const(5)
 _ASK_TIME_AGAIN_MS = const(4_000)
 _DELAY_MARGIN_MS = const(4)
 _UNANSWERED_QUESTIONS = const(3)
+_OUTAGE_QUESTIONS = const(12)  # Some seven rounds.
 # A short break in the mote's own connection is not worth a detour.
 _RELAY_AFTER_MS = const(30_000)
 
@@ -42,7 +43,7 @@ class Connection:
         self._clock, self._schedule, self._deliver = clock, schedule, deliver
         self.wifi = Wifi(board, settings, radio, clock)
         self.mqtt = Mqtt(board, settings, mote_id, clock, poller, self._on_message)
-        self._connected_at_ms = self._ask_time_at_ms = self._times_asked = 0
+        self._connected_at_ms = self._ask_time_at_ms = self._unanswered = 0
         self._asked_at_ms, self._usual_delay_ms = 0, _ASK_TIME_AGAIN_MS
 
     def poll(self, is_relayed: bool) -> None:
@@ -76,8 +77,11 @@ class Connection:
 
     def is_root(self) -> bool:
         # Not until the schedule is known: motes would only have to unlearn ours.
+        # A slot shows that there is a gateway. While that is away, uplinks drift apart and links would fail.
         schedule = self._schedule
-        knows_time = not schedule.in_rounds or schedule.is_set() or self._times_asked > _UNANSWERED_QUESTIONS
+        if schedule.slot:
+            return self.mqtt.connected and schedule.is_set() and self._unanswered <= _OUTAGE_QUESTIONS
+        knows_time = not schedule.in_rounds or schedule.is_set() or self._unanswered > _UNANSWERED_QUESTIONS
         return self.mqtt.connected and knows_time
 
     def is_overdue(self) -> bool:
@@ -94,7 +98,7 @@ class Connection:
             pause_ms = schedule.period_ms * 3 // 5 if schedule.is_set() else _ASK_TIME_AGAIN_MS
             self._ask_time_at_ms = now_ms + pause_ms
             self._asked_at_ms = now_ms
-            self._times_asked += 1
+            self._unanswered += 1
 
     def _on_message(self, name: bytes, payload: bytes | None) -> None:
         if name == b"down" and payload and payload[0] == _TIME_MARK:
@@ -107,7 +111,7 @@ class Connection:
         # again. If all are slow, the limit soon grows past them.
         now_ms = self._clock.update()
         delay_ms, limit_ms = now_ms - self._asked_at_ms, self._usual_delay_ms * 3 // 2 + _DELAY_MARGIN_MS
-        self._usual_delay_ms = min(delay_ms, limit_ms)
+        self._usual_delay_ms, self._unanswered = min(delay_ms, limit_ms), 0
         if delay_ms <= limit_ms:
             self._schedule.follow(position_ms, now_ms - delay_ms // 2)
         else:

@@ -26,7 +26,9 @@ class Grid:
         self._asked: dict = {}
         self.attended: dict = {}
         self.attended_before: dict = {}
-        self.starts_ms: dict = {}  # By neighbour heard in this round: when the round began for it.
+        # When the round began by our regular beacon, and by each neighbour's. All keep to what they told.
+        self.told_start_ms = 0
+        self.starts_ms: dict = {}
 
     def open(self, skew_ms: int) -> None:
         self.sent, self._is_open, self._skew_ms = 0, True, skew_ms
@@ -44,17 +46,14 @@ class Grid:
         sent, attended = self.sent, self.attended
         if not self._is_open or sent >= len(_TIMES_MS):
             return 0
-        time_ms = start_ms + _TIMES_MS[sent]
+        time_ms = self.told_start_ms + _TIMES_MS[sent]
         moments_ms = [time_ms + slot * SLOT_MS]
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                # It keeps to the time that it was heard with, or has taken ours since.
-                at_ms, its_ms = time_ms + neighbor.slot() * SLOT_MS, self.starts_ms.get(neighbor)
-                if its_ms is None:
-                    moments_ms += [at_ms - self._skew_ms, at_ms + self._skew_ms]
-                else:
-                    moments_ms += [at_ms, at_ms + its_ms - start_ms]
+                at_ms = self.starts_ms.get(neighbor, start_ms) + _TIMES_MS[sent] + neighbor.slot() * SLOT_MS
+                doubt_ms = self._skew_ms * (neighbor not in self.starts_ms)
+                moments_ms += [at_ms - doubt_ms, at_ms + doubt_ms]
             elif attended.get(neighbor, 0) > sent and now_ms < time_ms:
                 attended[neighbor] = sent
         if len(moments_ms) == 1:

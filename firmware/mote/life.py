@@ -102,6 +102,12 @@ class Life:
     def will_search(self) -> bool:
         return self._is_adrift() and self._periods_lost >= 0
 
+    def has_listened_well(self) -> bool:
+        # Whether any neighbour would have been heard in this period. One that is adrift must search for that.
+        if self.review() == SEARCHING or self.will_search():
+            return self._search.is_thorough
+        return not self._is_adrift()
+
     def is_long_lost(self) -> bool:
         return self._is_adrift() and self._periods_lost >= _PATIENCE_PERIODS
 

@@ -72,8 +72,9 @@ class Naps:
             if self.chance_rounds > HARD_OF_HEARING_ROUNDS:
                 return True  # Any of them may be the one to give us the time.
             # It may become a link, so it is followed for as long as it is heard.
-            may_miss = not neighbor.is_measured()
-            return neighbor.quiet <= may_miss and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
+            if not neighbor.is_measured():
+                return neighbor.quiet <= 1
+            return neighbor.quiet <= 0 and self._neighbors.ratio(neighbor) < _PROVEN_RATIO
         is_newcomer = neighbor.flags & NEW_HERE or neighbor.cost == NO_ROUTE
         return bool(is_newcomer) and neighbor.quiet <= _NEWCOMER_QUIET_PERIODS and not neighbor.is_stranded()
 
@@ -133,7 +134,7 @@ class Naps:
         self._has_children = self._has_children or neighbor.is_child
         self._awaited.pop(mac, None)
         phase_ms = head.position_ms % self._schedule.period_ms
-        if abs(at_ms - phase_ms - self._schedule.start_ms) < _MOST_APART_MS:
+        if not head.index and abs(at_ms - phase_ms - self._schedule.start_ms) < _MOST_APART_MS:
             self._schedule.grid.starts_ms[neighbor] = at_ms - phase_ms
         if head.flags & SLOTTED and not (head.index and mac in self._spans):
             # It may be late, or announce a slot that it has yet to move to.

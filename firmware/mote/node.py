@@ -242,7 +242,7 @@ class Mote:
         self._in_period = False
         is_unlucky = bool(self._naps and self._naps.end_period())
         chance_rounds = self._naps.chance_rounds if self._naps else 0
-        is_thorough = (self.life.review() != SEARCHING or self.search.is_thorough) and not is_unlucky
+        is_thorough = self.life.has_listened_well() and not is_unlucky
         self.life.close_window()
         may_sleep = self.sleeps and self.clock.now_ms > AWAKE_AFTER_BOOT_MS
         if may_sleep:

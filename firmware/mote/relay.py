@@ -23,7 +23,7 @@ _MAX_QUEUED_WITHOUT_WIFI = const(32)  # Going up. It has the heap, and its child
 _ROOM_FOR_OWN = const(16)
 # A mote with Wi-Fi has the least heap to spare, above all when its broker is away and every queue fills.
 _ROOM_FOR_OWN_WITH_WIFI = const(4)
-_MAX_QUEUED_WITHOUT_BROKER = const(12)  # Each way.
+_MAX_QUEUED_WITHOUT_BROKER = const(8)  # Each way.
 # Each end looks at its radio only every 10 ms.
 _RETRY_MS = const(45)
 _RETRY_SPREAD_MS = const(15)

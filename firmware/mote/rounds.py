@@ -188,8 +188,6 @@ class Rounds(Continuous):
             if not is_on_time:
                 return False  # Ours is the better time.
             self._note_skew(error_ms)
-            if self.beacon_ms < self.phase_ms() < GRID_END_MS and abs(error_ms) < _MAX_SKEW_MS:
-                return False  # Neighbours now expect us by the time that our beacon told.
         self.missed, self.is_on_time = 0, is_on_time
         if not self.is_set() or abs(error_ms) > self.period_ms // _RESTART_FRACTION:
             self._number = position_ms // self.period_ms % _SURVEY_ROUNDS

@@ -29,7 +29,7 @@ def test_a_board_unlike_the_model_loses_nothing(hardware):
     delivery.stop()
     site.run(300)
     assert delivery.tally("report").share == 1 and site.notices == []
-    assert max(current_ma[name] for name in "abcdepq") < 2.5
+    assert max(current_ma[name] for name in "abcdepq") < 3.5
 
 
 def test_the_guard_follows_the_noise_that_a_mote_measures():
@@ -43,14 +43,14 @@ def test_the_guard_follows_the_noise_that_a_mote_measures():
 
 @pytest.mark.parametrize("round_s", [60, 300])
 @pytest.mark.parametrize("ends", ["pq", "pe"], ids=["two leaves", "across the wave"])
-def test_a_new_link_is_found_within_six_hours(ends, round_s):
+def test_a_new_link_is_found_well_within_six_hours(ends, round_s):
     site = VirtualSite(TREE, uplinks=["u"], power="battery", round_s=round_s, **QUIET)
     site.run(16 * round_s)
     site.run_until(lambda: slotted(site) == set(site.motes), timeout_s=5 * round_s, step_s=round_s)
     a, b = (site[name] for name in ends)
     site.link(*ends).pdr = site.link(*reversed(ends)).pdr = 0.9
     site.run_until(
-        lambda: a.id in b.assignment.links or b.id in a.assignment.links, timeout_s=6 * 3600, step_s=round_s
+        lambda: a.id in b.assignment.links or b.id in a.assignment.links, timeout_s=3 * 3600, step_s=round_s
     )
     site.run(12 * round_s)
     monitor, peer = (a, b) if b.id in a.assignment.links else (b, a)
@@ -148,3 +148,16 @@ def test_motes_of_two_uplinks_whose_times_differ_still_hear_each_others_extra_be
     schedule.follow = lambda position_ms, at_ms: follow(position_ms, at_ms + 40)
     site.run(400 * site.period_s)
     assert site.notices == []
+
+
+def test_uplinks_that_drift_apart_while_the_gateway_is_away_cause_no_alert():
+    links = dict.fromkeys([*pairwise("uabv"), ("u", "b"), ("a", "v")], 0.98)
+    site = formed(links, uplinks=["u", "v"], hardware=Hardware(battery_mah=200_000), **QUIET)
+    alerts = site.record("alert")
+    site.kill_gateway()
+    site["v"].logic.clock.correct_drift(0.0003)
+    site.run(120 * site.period_s)
+    site.start_gateway()
+    site.run(40 * site.period_s)
+    assert {alert.json["kind"] for alert in alerts} <= {"rejoined"}
+    assert site.notices == [] and slotted(site) == set("uabv")

@@ -13,7 +13,7 @@ def test_the_fullest_role_lives_a_day_in_160_kb_with_flat_memory(tmp_path):
     assert exit_code == 0, errors
     figures, published = [int(word) for word in errors.split()], gateway.published
     heap_bytes = figures[::2]
-    assert figures[-1] == 12 + 4 + 12 + 32, "both relay queues and the alerts must be full at once"
+    assert figures[-1] == 8 + 4 + 8 + 32, "both relay queues and the alerts must be full at once"
     print(heap_bytes, published)
     assert len(heap_bytes) == gateway.last_report["epoch"] == 24
     assert len(gateway.last_report["neighbors"]) == 32
