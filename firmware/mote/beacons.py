@@ -5,6 +5,7 @@ from micropython import const
 
 from .beacon_codec import MAX_ECHOES, Head, find_echo, is_full, pack_echo
 from .frames import (
+    AHEAD,
     ASKING,
     BEACON,
     ECHO_QUIET,
@@ -235,6 +236,7 @@ class Beacons:
         own.pace_level, own.pace_periods = self._pace.level, self._pace.periods_left
         own.cost, own.hops = router.advertised_cost(), schedule.hops if schedule.is_slotted else router.hops
         own.parent, own.slot = short_address(router.parent) if router.parent else _NOBODY, schedule.slot
+        own.flags |= AHEAD * (self._regular_is_due and schedule.in_rounds)
         if schedule.is_slotted:
             own.flags |= (
                 SLOTTED | OFF_GRID * self._is_off_grid | ON_TIME * (schedule.is_on_time or not own.cost)
@@ -298,7 +300,8 @@ class Beacons:
         # Its extra beacons count only as far as we were sure to be listening.
         schedule, grid = self._schedule, self._schedule.grid
         extras = grid.attended.get(neighbor, 0) if grid and not head.flags & OFF_GRID else 0
-        if head.index <= extras or not schedule.has_napped:
+        has_slept = schedule.has_napped or (self._sleeps and head.flags & AHEAD)
+        if head.index <= extras or not has_slept:
             extras_before = grid.attended_before.get(neighbor, 0) if grid else 0
             heard_all = not self._sleeps or (self._heard_all and not head.flags & SLOTTED)
             sent_before = head.sent_before if heard_all else min(head.sent_before, 1 + extras_before)

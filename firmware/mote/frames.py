@@ -27,6 +27,7 @@ CROWDED = const(8)  # Hears more motes than it can keep.
 SLOTTED = const(16)  # Beacons in its slot, and takes parcels and probes at set times only.
 ON_TIME = const(32)  # Has had an uplink's time in this round.
 OFF_GRID = const(64)  # Has sent an extra beacon in this round at another than the set times.
+AHEAD = const(128)  # Comes before this round's regular beacon, so its numbers go on from the round before.
 
 # An echo tells one neighbour how its frames arrive. These are the places of its fields.
 ECHO_FLAGS = const(0)

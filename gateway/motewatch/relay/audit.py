@@ -34,6 +34,8 @@ class Sighting:
     sleeps: bool
     channel: int | None
     steady_from_s: float
+    parent: str | None = None
+    """Its own choice. A single message may have gone through another."""
     told_parent: str | None = None
     """The one that it was told to take, by then or right after. It may have gone there unseen."""
 
@@ -54,6 +56,8 @@ class Trail:
     """When the mote was last found to be silent for its neighbours too."""
     gaps_behind: dict[bytes, int] = field(default_factory=dict)
     """For each first relay, the messages that went missing while it was the parent."""
+    suspect: str | None = None
+    """The relay last accused for it, until its messages are whole again. It may go back there unseen."""
     down_number: int = 0
     whole_at_s: float = field(init=False)
     """When none of its recent messages was last found missing."""
@@ -115,15 +119,18 @@ def find_droppers(
         ):
             trail.unheard_at_s = now_s
         if not trail.inbox.missing(_SPAN_MESSAGES, 0):
-            trail.whole_at_s = now_s
+            trail.whole_at_s, trail.suspect = now_s, None
         is_leaky = trail.is_leaking(own.interval_s)
         if is_leaky and trail.gaps_behind:
-            address = max(trail.gaps_behind, key=trail.gaps_behind.__getitem__)
+            others, usual = (
+                [trail.suspect, own.parent],
+                max(trail.gaps_behind, key=trail.gaps_behind.__getitem__),
+            )
         elif now_s - trail.at_s >= _MUTED_AFTER[0][0] * own.interval_s:
-            told = short_address(own.told_parent) if own.told_parent else None
-            address = told if told and told not in working else trail.path[0]
+            others, usual = [trail.suspect, own.told_parent, own.parent], trail.path[0]
         else:
             continue
+        address = next((a for a in map(short_address, filter(None, others)) if a not in working), usual)
         relay_id = next((peer_id for peer_id in own.hears if short_address(peer_id) == address), None)
         if relay_id is None or not _gets_through(relay_id, trails, sightings, now_s):
             continue
@@ -135,6 +142,8 @@ def find_droppers(
             droppers[relay_id] = Evidence(mote_id, sentence)
     for mote_id, relay_id in _without_defectors(muted, working, sightings):
         droppers[relay_id] = Evidence(mote_id, "{} is still heard, but none of its messages arrive")
+    for relay_id, evidence in droppers.items():
+        trails[evidence.child_id].suspect = relay_id
     return droppers
 
 
@@ -179,7 +188,9 @@ def _best_ratio(
         for neighbor_id in own.hears
         if (witness := sightings.get(neighbor_id)) and witness.is_fresh(now_s)
         # Two sleeping leaves meet only in a survey, so among sleepers only the parent's word is current.
-        if not witness.sleeps or neighbor_id == own.told_parent or short_address(neighbor_id) == trail.path[0]
+        if not witness.sleeps
+        or neighbor_id in (own.parent, own.told_parent)
+        or short_address(neighbor_id) == trail.path[0]
     ]
     return max(ratios, default=0)
 

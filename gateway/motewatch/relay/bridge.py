@@ -131,7 +131,7 @@ class Relay:
         )
         told_parent = json.loads(self._assignments.get(mote_id, b"{}")).get("parent")
         self._sightings[mote_id] = Sighting(
-            now_s, interval_s, hears, sleeps, channel, steady_from_s, told_parent
+            now_s, interval_s, hears, sleeps, channel, steady_from_s, report.get("parent"), told_parent
         )
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:

@@ -49,3 +49,10 @@ def test_a_silent_child_is_looked_for_behind_the_parent_that_it_was_told_unless_
     sightings = {X: sighting(0), Z: sighting(600), GOOD: sighting(600), BAD: sighting(600)}
     sightings[X].told_parent = BAD
     assert list(find_droppers(trails, sightings, 600)) == accused
+
+
+def test_a_relay_that_stood_in_once_is_not_blamed_for_the_parent():
+    trails = {X: trail_through(GOOD, 0), Z: trail_through(GOOD, 600)}
+    sightings = {X: sighting(0), Z: sighting(600), GOOD: sighting(600), BAD: sighting(600)}
+    sightings[X].parent, sightings[X].told_parent = BAD, GOOD
+    assert list(find_droppers(trails, sightings, 600)) == [BAD]
