@@ -113,6 +113,8 @@ class Health:
         return _UNHEARD if self._is_unheard else _WELL
 
     def _futile_resets(self) -> int:
+        if self._ailment == _CANNOT_SEND and self._treated != _CANNOT_SEND:
+            return 0  # A new fault, and an unmistakable one.
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
     def _patience_periods(self, has_failed: bool) -> int:
@@ -148,5 +150,11 @@ class Health:
             self._alerts.add(DEAF, self._is_deaf, expected=self._period_s, observed=periods * self._period_s)
 
     def prepare_reset(self) -> str:
-        self._boots.note_radio(self._ailment, min(self._futile_resets() + 1, _MAX_FUTILE_RESETS))
+        # One that knew nobody may just as well find its first neighbour by the search that follows a reset.
+        is_guess = self._ailment == _HEARS_NOTHING and not any(
+            [n.is_measured() for n in self._neighbors.table.values()]
+        )
+        self._boots.note_radio(
+            _WELL if is_guess else self._ailment, min(self._futile_resets() + 1, _MAX_FUTILE_RESETS)
+        )
         return "the radio " + _SYMPTOMS[self._ailment]

@@ -120,7 +120,7 @@ def test_motes_enrol_on_a_closed_broker_and_are_planned_through_a_relay(tmp_path
                 "--beacon-s",
                 0.2,
                 "--duration",
-                3,
+                6,
             )
         held = run_until_planned(gateway, "--site", tmp_path, "--uplinks", 2)
         names = {mote.id: mote.name for mote in gateway.handle.view().motes}

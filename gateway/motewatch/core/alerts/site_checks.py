@@ -217,7 +217,7 @@ class SiteChecks:
         return len(piece) == 1 and any((kind, min(piece), "") in self._book for kind in kinds)
 
     def _is_joining(self, mote_id: str) -> bool:
-        """Whether a mote's first report is still to come, or it is slow to find its links and has only begun."""
+        """Whether a mote's first report is still to come, or it finds links slowly and has only begun."""
         mote = self._roster.motes.get(mote_id)
         if mote is None:
             return mote_id in self._first_reports

@@ -77,7 +77,7 @@ class Socket:
         self._error = ERRNO.EBADF
 
     def _in_order(self, call: Callable[..., None], *arguments: bytes) -> None:
-        """At the board's time. A pass runs ahead of the world, which must not answer what is yet to be asked."""
+        """At the board's time: a pass runs ahead of the world, which must not answer before it is asked."""
         self._sent_s = max(self._sent_s, self._device.present_s())
         self._device.scheduler.at(self._sent_s, call, *arguments)
 
