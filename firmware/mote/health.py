@@ -135,9 +135,11 @@ class Health:
         heard = [n for n in self._neighbors.table.values() if n.is_measured() and n.pdr >= _HALF_DEAF_RATIO]
         is_shown = any([n.echo or self._treated != _UNHEARD for n in heard])
         is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
+        can_send_again = self._treated == _CANNOT_SEND and not is_in_time
+        has_recovered = can_send_again or self._well_periods >= _RECOVERED_PERIODS
         if self._treated and has_route and is_shown and is_in_time:
             self._alerts.add(RADIO_RESET, detail="it " + _SYMPTOMS[self._treated])
-        elif not (self._boots.radio_resets and self._well_periods >= _RECOVERED_PERIODS):
+        elif not (self._boots.radio_resets and has_recovered):
             return
         self._treated = _WELL
         self._boots.note_radio(_WELL, 0)

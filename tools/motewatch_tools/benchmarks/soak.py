@@ -104,6 +104,8 @@ class Soak:
         for fault in self.case.faults:
             site.scheduler.after(fault.at * site.period_s, self._start, fault)
         site.run(max(fault.at + fault.lasts for fault in self.case.faults) * site.period_s + 0.001)
+        broker = site.broker.faults  # Those with a count end when it is used up.
+        site.run_until(lambda: not (broker.cut_packets or broker.lose_pubacks), _DRAIN_S, site.period_s / 4)
 
     def _start(self, fault: Fault) -> None:
         if fault.trace:

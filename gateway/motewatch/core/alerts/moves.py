@@ -200,7 +200,8 @@ class Moves:
             sum(self._is_the_mover(mote.id, p) for p in seen) for seen in (signs.shifted, signs.new)
         )
         is_elsewhere = shifted >= 2 or new >= 1
-        return is_elsewhere and len(proved & signs.changed) >= CHANGED_SHARE * len(weighed)
+        least = max(min(2, len(weighed)), CHANGED_SHARE * len(weighed))
+        return is_elsewhere and len(proved & signs.changed) >= least
 
     def _is_the_mover(self, mote_id: str, peer_id: str) -> bool:
         """A new or shifted link is the doing of the end about which more has changed."""
