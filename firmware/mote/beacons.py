@@ -9,6 +9,7 @@ from .frames import (
     ASKING,
     BEACON,
     ECHO_QUIET,
+    EXCUSED,
     FULL_RATIO,
     INVITED,
     NEW_HERE,
@@ -256,6 +257,7 @@ class Beacons:
     def _echo_of(self, mac: bytes, neighbor: "Neighbor", may_ask: bool) -> tuple:
         flags, attack_frames = neighbor.attack()
         flags |= WATCHING * neighbor.is_watched() | URGENT * neighbor.is_in_doubt()
+        flags |= EXCUSED * (neighbor.excused > 0)
         flags |= INVITED * (mac in self._invited) | ASKING * (may_ask and self._asks(neighbor))
         return (
             flags,

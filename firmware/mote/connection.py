@@ -79,10 +79,9 @@ class Connection:
         # Not until the schedule is known: motes would only have to unlearn ours.
         # A slot shows that there is a gateway. While that is away, uplinks drift apart and links would fail.
         schedule = self._schedule
-        if schedule.slot:
-            return self.mqtt.connected and schedule.is_set() and self._unanswered <= _OUTAGE_QUESTIONS
         knows_time = not schedule.in_rounds or schedule.is_set() or self._unanswered > _UNANSWERED_QUESTIONS
-        return self.mqtt.connected and knows_time
+        is_deserted = schedule.slot > 0 and self._unanswered > _OUTAGE_QUESTIONS
+        return self.mqtt.connected and knows_time and not is_deserted
 
     def is_overdue(self) -> bool:
         return self._clock.now_ms - self._connected_at_ms > _RELAY_AFTER_MS

@@ -47,6 +47,7 @@ WATCHING = const(8)
 ASKING = const(16)  # Please answer.
 URGENT = const(32)  # Please stay awake.
 INVITED = const(64)  # Parcels wait for you at my meeting.
+EXCUSED = const(128)  # I do not count your silence just now.
 
 
 def short_address(mac: bytes) -> bytes:

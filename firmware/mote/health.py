@@ -3,7 +3,7 @@
 from micropython import const
 
 from .alerts import DEAF, RADIO_RESET, Alerts
-from .frames import ECHO_QUIET, ECHO_RSSI, NO_ROUTE
+from .frames import ECHO_QUIET, ECHO_RSSI, EXCUSED, NO_ROUTE
 from .neighbor import HEARD_NOW
 
 TYPE_CHECKING = const(0)
@@ -42,6 +42,8 @@ def _hears_us(neighbor: "Neighbor") -> bool | None:
     echo = neighbor.echo
     if neighbor.stranded >= _UNHEARD_PERIODS and neighbor.cost == NO_ROUTE:
         return False  # It does not take up our route.
+    if neighbor.echoes(EXCUSED):
+        return None
     if echo:
         return echo[ECHO_QUIET] < _UNHEARD_PERIODS and echo[ECHO_RSSI] != 0
     return False if neighbor.is_watched() and neighbor.is_measured() else None  # It owes its watcher one.
@@ -56,11 +58,12 @@ class Health:
         boots: "Boots",
         period_ms: int,
         has_wifi: bool,
+        is_first_run: bool,
     ) -> None:
         self._radio, self._neighbors, self._alerts, self._boots = radio, neighbors, alerts, boots
         self._period_s = period_ms / 1000
         self._has_wifi = has_wifi
-        self._expects_company = not has_wifi or boots.boot > 1
+        self._expects_company = not (has_wifi and is_first_run)
         self._treated = boots.ailment  # What the last reset was for.
         self._is_deaf = boots.ailment == _SAID_DEAF
         self._well_periods = self._ailing_periods = 0
@@ -104,7 +107,8 @@ class Health:
         heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
         signs = [was_answered] + [_hears_us(n) for n in heard]
         if True in signs or False in signs:
-            self._is_unheard = True not in signs
+            # An echo may only have begun to count our silence, so it does not outweigh an unanswered parcel.
+            self._is_unheard = True not in signs or (self._is_unheard and was_answered is False)
             self._unlinked_periods = 1
         elif self._unlinked_periods and any([n.usual() >= _GOOD_RATIO for n in heard]):
             # Echoes end once our links have left the plan. That is no recovery, and if it lasts, a symptom.

@@ -65,7 +65,8 @@ class Mote:
         self.alerts = alerts = Alerts(self.boot)
         self.pace = Pace()
         self.neighbors = neighbors = Neighbors(radio.mac, schedule.least_silence)
-        self.health = Health(radio, neighbors, alerts, boots, schedule.period_ms, has_wifi)
+        is_first_run = self.boot == settings["boot_floor"] + 1
+        self.health = Health(radio, neighbors, alerts, boots, schedule.period_ms, has_wifi, is_first_run)
         self.router = router = Router(neighbors, schedule.period_ms, may_relay=not has_wifi)
         self.beacons = Beacons(radio, clock, schedule, neighbors, router, self.pace)
         self.search = Search(radio, clock, schedule, settings["channel"])

@@ -163,7 +163,7 @@ class Rounds(Continuous):
         # One that is far out has lost the time itself, and no guard would cover that.
         error_ms = self._error_of(position_ms, at_ms)
         if self.is_on_time:
-            self._note_skew(error_ms * is_on_time)
+            self._note_skew(error_ms * (is_on_time and abs(error_ms) < MAX_GUARD_MS))
         elif abs(error_ms) < MAX_GUARD_MS + self._doubt_ms * is_on_time:
             if is_on_time:
                 self.follow(position_ms, at_ms)

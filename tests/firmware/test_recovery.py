@@ -130,6 +130,30 @@ def test_a_sender_that_stalls_while_it_has_no_link_is_reset_once_it_hears_a_neig
     assert [alert.kind for alert in site.open_alerts()] == ["radio_reset"]
 
 
+def test_a_sender_that_stalls_is_reset_although_its_silence_is_excused():
+    site = formed(dict.fromkeys(combinations("uabc", 2), 0.98), power="battery")
+    site["c"].faults.sender_stalled = True
+    for name in "uab":
+        site[name].logic.neighbors.table[site["c"].mac].excuse(15)
+    site.run(site.period_s)
+    await_everyone(site, 13)
+
+
+def test_a_sites_first_mote_waits_long_before_it_doubts_its_radio():
+    world = World({("a", "b"): 1.0}, boot_floor=100_000)
+    world["b"].power_off()
+    world.run(100 * world.period_s)
+    assert world["a"].resets == []
+
+
+def test_an_uplink_that_resets_while_the_gateway_is_away_lets_its_motes_sleep():
+    site = formed(dict.fromkeys(pairwise("uab"), 0.98), power="battery")
+    site.kill_gateway()
+    site["u"].reset()
+    site.run(20 * site.period_s)
+    assert current_ma(site, "b", 16) < 7
+
+
 def test_a_watcher_that_never_gets_an_echo_resets_its_sender():
     world = World({("a", "b"): 0.97})
     world.run(100)

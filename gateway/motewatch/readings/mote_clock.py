@@ -29,7 +29,15 @@ class _Anchor(NamedTuple):
     def lag_s(self, other: "_Anchor") -> float:
         """How much later than `other` it has the clock, beyond what any clock's error explains."""
         apart_s = self.stamp_s - other.stamp_s
-        return self.at - other.at - apart_s - MAX_RATE_ERROR * (abs(apart_s) + self.waited_s + other.waited_s)
+        doubt_s = MAX_RATE_ERROR * abs(apart_s) + UNKNOWN_RATE_DOUBT * (self.waited_s + other.waited_s)
+        return self.at - other.at - apart_s - doubt_s
+
+    def belies(self, other: "_Anchor") -> bool:
+        """Whether this one came promptly, and shows that the long wait of `other` was overstated."""
+        apart_s = self.stamp_s - other.stamp_s
+        excess_s = self.at - other.at - apart_s
+        is_prompt = self.waited_s < BURST_S < other.waited_s
+        return is_prompt and TOLERANCE_S + UNKNOWN_RATE_DOUBT * abs(apart_s) < excess_s < other.waited_s
 
     def outdoes(self, other: "_Anchor") -> bool:
         """Whether `other` waited where nobody counted it, or so long that this one is nearer to its stamp."""
@@ -55,6 +63,7 @@ class MoteClock:
         if BURST_S < self._lead_s(anchor) <= waited_s:
             return  # More likely a relay's clock has leapt than the mote's.
         self._messages += 1
+        self._anchors = [each for each in self._anchors if not anchor.belies(each)]
         if not any(anchor.lag_s(each) > 0 for each in self._anchors):
             self._witnesses = []
             self._add(anchor)
@@ -116,7 +125,7 @@ class MoteClock:
     @classmethod
     def restore(cls, record: Record) -> "MoteClock":
         clock = cls(record["rate"])
-        clock._anchors = [_Anchor(*anchor) for anchor in record["anchors"]]
+        clock._anchors = [_Anchor(*anchor) for anchor in record.get("anchors", ())]
         return clock
 
     def _add(self, anchor: _Anchor) -> None:

@@ -130,9 +130,10 @@ def find_droppers(
             others, usual = [trail.suspect, own.told_parent, own.parent], trail.path[0]
         else:
             continue
-        address = next((a for a in map(short_address, filter(None, others)) if a not in working), usual)
-        relay_id = next((peer_id for peer_id in own.hears if short_address(peer_id) == address), None)
-        if relay_id is None or not _gets_through(relay_id, trails, sightings, now_s):
+        idle = [each for each in others if each and each in own.hears and short_address(each) not in working]
+        suspects = [*idle, *(peer_id for peer_id in own.hears if short_address(peer_id) == usual)]
+        relay_id = next((each for each in suspects if _gets_through(each, trails, sightings, now_s)), None)
+        if relay_id is None:
             continue
         if _is_muted(mote_id, own, trail, sightings[relay_id], sightings, now_s):
             muted.append((mote_id, relay_id))

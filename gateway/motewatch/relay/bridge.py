@@ -43,7 +43,7 @@ class Relay:
         self._topics = Topics(prefix)
         self.channel = Channel(self._topics, key_of)
         self._round_s = round_s
-        self.timekeeper = Timekeeper()
+        self._timekeeper = Timekeeper()
         self._trails = self.channel.trails
         self._links: dict[str, _Link] = {}
         self._sightings: dict[str, Sighting] = {}
@@ -73,7 +73,7 @@ class Relay:
     def on_envelope(self, uplink_id: str, payload: bytes, now_s: float) -> list[Publish]:
         """What to publish on a mote's behalf for one message on an uplink's `relay` topic."""
         if is_question(payload):
-            time = self.timekeeper.answer(uplink_id, payload, now_s)
+            time = self._timekeeper.answer(uplink_id, payload, now_s)
             return [self._publish(uplink_id, "down", time)] if time else []
         taken = self.channel.take(uplink_id, payload, now_s)
         if taken is None:
@@ -131,7 +131,7 @@ class Relay:
         )
         told_parent = json.loads(self._assignments.get(mote_id, b"{}")).get("parent")
         self._sightings[mote_id] = Sighting(
-            now_s, interval_s, hears, sleeps, channel, steady_from_s, report.get("parent"), told_parent
+            now_s, interval_s, hears, sleeps, channel, steady_from_s, str(report.get("parent")), told_parent
         )
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:

@@ -49,9 +49,7 @@ class SiteChecks:
         self._relay = relay
         self._book = book
         self._survey_at_s = self._overloaded_until_s = -math.inf
-        # Since when each piece has been apart, by its first mote.
-        was_split = ("network_split", "", "") in book
-        self._apart_from_s = {min(p): -math.inf for p in nx.connected_components(graph)} if was_split else {}
+        self._apart_from_s: dict[str, float] = {}  # Since when, by each piece's first mote.
         self._later_outages = self._outage_size = 0
         self._mixed_from_s: float | None = None
         self._lasting: dict[str, tuple[float, Facts]] = {}
@@ -196,8 +194,10 @@ class SiteChecks:
         if not firsts:
             return None
         # A piece that has not reported since may have lost its way with the mote that joined it to the rest.
-        heard = [p for p in pieces if max(self._roster.motes[m].last_seen_s for m in p) >= since_s[min(p)]]
-        pieces = [piece for piece in heard if not self._is_told_apart(piece)]
+        if ("network_split", "", "") not in self._book:
+            motes = self._roster.motes
+            pieces = [p for p in pieces if max(motes[m].last_seen_s for m in p) >= since_s[min(p)]]
+        pieces = [piece for piece in pieces if not self._is_told_apart(piece)]
         if len(pieces) < 2:
             return None
         pieces.remove(max(pieces, key=len))
