@@ -180,8 +180,8 @@ class Diagnosis:
         peer, now_s = self._roster.motes.get(peer_id), self._context.now_s
         if peer is None or any(end.state != "online" or end.report.crowded for end in (mote, peer)):
             return False
-        if any(b.id in a.left_peers and now_s < a.settled_from_s for a, b in ((mote, peer), (peer, mote))):
-            return False  # Their link was forgotten only because one of them was offline.
+        if mote.knew_before_break(peer_id, now_s) or peer.knew_before_break(mote.id, now_s):
+            return False  # They lost sight of each other only because one of them was away.
         # One that came back cannot have met a mote that was put up meanwhile.
         together_until_s = min(now_s if now_s >= end.settled_from_s else end.left_s for end in (mote, peer))
         is_settled = max(mote.placed_from_s, peer.placed_from_s) <= together_until_s

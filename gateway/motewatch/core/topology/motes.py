@@ -74,6 +74,12 @@ class Mote:
         """Its mean current in the time when it last was a monitor, relaying included."""
         return self.spending_as_monitor.current_ma(self.report)
 
+    def knew_before_break(self, peer_id: str, now_s: float) -> bool:
+        """Whether it is silent or has just come back, and heard this peer before that."""
+        if now_s - self.last_seen_s > INTERRUPTED_INTERVALS * self.interval_s:
+            return peer_id in self.heard
+        return now_s < self.settled_from_s and peer_id in self.left_peers
+
     def follow_spending(self) -> bool:
         """Move `planned_ma` in steps, and return whether it has moved.
 
