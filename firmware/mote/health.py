@@ -42,8 +42,6 @@ def _hears_us(neighbor: "Neighbor") -> bool | None:
     echo = neighbor.echo
     if neighbor.stranded >= _UNHEARD_PERIODS and neighbor.cost == NO_ROUTE:
         return False  # It does not take up our route.
-    if neighbor.echoes(EXCUSED):
-        return None
     if echo:
         return echo[ECHO_QUIET] < _UNHEARD_PERIODS and echo[ECHO_RSSI] != 0
     return False if neighbor.is_watched() and neighbor.is_measured() else None  # It owes its watcher one.
@@ -105,10 +103,11 @@ class Health:
         if not has_heard:
             return _SAID_DEAF if self._is_deaf else _HEARS_NOTHING
         heard = [n for n in self._neighbors.table.values() if n.quiet == HEARD_NOW]
-        signs = [was_answered] + [_hears_us(n) for n in heard]
+        # An unanswered parcel outweighs an echo that does not count our silence, or has only begun to.
+        is_unanswered = was_answered is False
+        signs = [was_answered] + [_hears_us(n) for n in heard if not (is_unanswered and n.echoes(EXCUSED))]
         if True in signs or False in signs:
-            # An echo may only have begun to count our silence, so it does not outweigh an unanswered parcel.
-            self._is_unheard = True not in signs or (self._is_unheard and was_answered is False)
+            self._is_unheard = True not in signs or (self._is_unheard and is_unanswered)
             self._unlinked_periods = 1
         elif self._unlinked_periods and any([n.usual() >= _GOOD_RATIO for n in heard]):
             # Echoes end once our links have left the plan. That is no recovery, and if it lasts, a symptom.
