@@ -13,7 +13,14 @@ if TYPE_CHECKING:
 HOP_ID_BYTES = const(2)
 HOP_ID_MASK = const(0xFFFF)
 MAX_PARCEL_BYTES = const(229)  # What a bundle leaves.
+BURST_FRAMES = const(3)  # Going up, without waiting for their acknowledgements. Down, order matters.
+# Each entry on its way down ends with a note: the next hop's address, and the period in which it came.
+NOTE_BYTES = const(7)
 _TENTH_MS = const(100)
+
+
+def next_hop_of(entry: bytes) -> bytes:
+    return entry[-NOTE_BYTES:-1]
 
 
 def unbundle(bundle: bytes) -> list:
@@ -32,6 +39,7 @@ class Lane:
         self.flights: list = []  # Of each frame: its hop number, and its entries.
         self.target = b""
         self.tries = self.due_ms = 0
+        self.passed_on = 0  # Parcels, in this period.
 
     def add(self, hop_id: int, parcel: bytes) -> None:
         # The present is taken off a parcel's wait here, and added as it leaves. So no entry needs a time.
@@ -64,12 +72,13 @@ class Lane:
         self.flights.append((hop_id, flight))
         return hop_id + bytes((bool(entries) or expects_more,)) + body
 
-    def settle(self, hop_id: bytes, is_taken: bool) -> int:
-        # Returns how many parcels the acknowledged frame held, or 0 if it is none of ours.
+    def settle(self, hop_id: bytes, is_taken: bool) -> bool:
+        # Returns whether the acknowledged frame is one of ours.
         for sent_id, flight in self.flights:
             if sent_id == hop_id:
                 self.flights.remove((sent_id, flight))
                 self.queue = [entry for entry in self.queue if not (is_taken and entry in flight)]
                 self.tries = 0
-                return len(flight)
-        return 0
+                self.passed_on += len(flight) * is_taken
+                return True
+        return False

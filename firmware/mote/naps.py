@@ -123,7 +123,7 @@ class Naps:
         self._has_children = any(map(_is_present_child, self._neighbors.table.values()))
         # A reading can wait one round, for the report. That saves a leaf its meeting, and relays an envelope.
         self.holds_readings = (is_leaf or hops >= _FAR_HOPS) and not self.holds_readings
-        relay.may_wait = (
+        relay.courier.may_wait = (
             self.holds_readings and is_leaf and not (self._has_children or len(relay.up.queue) > 1)
         )
         self._opened_ms, self._closed_ms = self._clock.now_ms, 0
@@ -170,7 +170,7 @@ class Naps:
         schedule, relay = self._schedule, self._relay
         self.holds_readings = self.holds_readings and report_seq == self._report_seq
         if has_alerts or self._has_children or not self.holds_readings:
-            relay.may_wait = False
+            relay.courier.may_wait = False
         # A monitor that wakes for its parent anyway is there for motes whose own parent fails.
         if schedule.is_slotted and (self._has_children or (relay.up.queue and not self._is_leaf)):
             at_ms = schedule.meeting_at_ms(schedule.hops, schedule.turn)

@@ -218,7 +218,7 @@ class Mote:
             if self._naps:
                 self._naps.plan_meetings(self.report_seq, bool(self.alerts.queue))
                 due_ms = self.life.call_parent(due_ms)
-            return min(due_ms, self.relay.poll(), schedule.start_ms + schedule.end_ms)
+            return min(due_ms, self.relay.courier.poll(), schedule.start_ms + schedule.end_ms)
         return due_ms
 
     def _begins_at_ms(self) -> int:
@@ -235,7 +235,7 @@ class Mote:
         if self._naps:
             self._naps.begin_period(self.assignment.is_leaf(), self.router.hops, self.report_seq)
         self.reception.begin_period()
-        self.beacons.begin_period(self.life.is_learning(), self.relay.invite())
+        self.beacons.begin_period(self.life.is_learning(), self.relay.courier.invite())
         self.life.begin_period()
 
     def _end_period(self) -> None:
@@ -249,7 +249,10 @@ class Mote:
         if may_sleep:
             self.radio.stop()  # What follows takes long, and costs a third without it.
         self.health.examine(
-            self.clock.now_ms // schedule.period_ms, router.has_route(), is_thorough, self.relay.was_answered
+            self.clock.now_ms // schedule.period_ms,
+            router.has_route(),
+            is_thorough,
+            self.relay.courier.was_answered,
         )
         slept_through = self._naps.slept_through() if self._naps and schedule.is_slotted else []
         self.neighbors.end_period(slept_through, router.parent, router.reaches_gateway())

@@ -88,7 +88,7 @@ class Outbox:
     def is_between_rounds(self) -> bool:
         # Whether what is sent now would wait long for the time to relay.
         is_relayed = self._router.hops and not self._is_direct()
-        return bool(is_relayed) and self._relay.handover_at_ms() - self._clock.now_ms > _IMMINENT_MS
+        return bool(is_relayed) and self._relay.courier.handover_at_ms() - self._clock.now_ms > _IMMINENT_MS
 
     def patience_ms(self) -> int:
         # How long an answer from the gateway may take.

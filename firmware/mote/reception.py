@@ -95,7 +95,7 @@ class Reception:
         return round_ms
 
     def _on_frame(self, frame: Frame, neighbor: "Neighbor") -> None:
-        self._relay.note_heard(frame.mac)
+        self._relay.courier.note_heard(frame.mac)
         if frame.kind == BEACON:
             self._on_beacon(frame, neighbor)
         elif frame.kind == HELLO:
@@ -117,7 +117,7 @@ class Reception:
         if self._naps:
             self._naps.on_beacon(frame.mac, neighbor, head, at_ms)
         if neighbor.echoes(INVITED) and not head.index:
-            self._relay.note_invitation(frame.mac)
+            self._relay.courier.note_invitation(frame.mac)
         if frame.mac == self._router.parent:
             self._life.on_parent(frame.mac, head, at_ms)
         elif (

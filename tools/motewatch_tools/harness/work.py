@@ -76,6 +76,6 @@ def charge_work(logic: Any, device: Device) -> None:
     charge(logic.neighbors, "listing", reporting)
     charge(logic.neighbors, "end_period", lambda *_: (END_PERIOD,))
     charge(logic.relay, "receive", relaying)
-    charge(logic.relay, "transmit", lambda *_: (SEND_PARCEL,))
+    charge(getattr(logic.relay, "courier", logic.relay), "transmit", lambda *_: (SEND_PARCEL,))
     if hasattr(logic.envelopes, "crypt"):
         charge(logic.envelopes, "crypt", lambda *_: (ENVELOPE,))
