@@ -34,6 +34,7 @@ _SILENT_PARENT_PENALTY = const(10)
 _UNANSWERED_ROUND_PENALTY = const(24)
 _LOOP_PENALTY = const(40)
 _LOOP_PAUSE_MS = const(500)  # Or parcels would race round it until the routes mend.
+_POSITION_BYTES = const(4)
 _IDLE = const(0)
 
 
@@ -82,6 +83,17 @@ class Courier:
         self._schedule.hold_for(_SENDING_MS)
         self._schedule.book(mac, 0, until_ms)
         self._more_until_ms[mac] = until_ms * is_up
+
+    def time_for_answer(self) -> bytes:
+        # Among poor links, an answer is often all that a mote hears in a round.
+        schedule = self._schedule
+        has_time = schedule.is_slotted and (schedule.is_on_time or not self._router.cost)
+        return schedule.position_ms(self._clock.update()).to_bytes(_POSITION_BYTES, "big") * has_time
+
+    def take_time(self, position: bytes, stamp: int) -> None:
+        # The radio may have repeated the answer, so any beacon's time is better.
+        if len(position) == _POSITION_BYTES and not self._schedule.is_on_time:
+            self._schedule.compare(int.from_bytes(position, "big"), self._clock.time_of(stamp), False)
 
     def on_ack(self, mac: bytes, hop_id: bytes, is_taken: bool) -> None:
         now_ms, is_meeting = self._clock.now_ms, self._meets(mac)

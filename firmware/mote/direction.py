@@ -70,6 +70,11 @@ def new_figures() -> array:
     return array("f", [_NO_COUNT if at == _EXPECTED else 0 for at in range(_FIGURES)] * 2)
 
 
+def _evidence_of(ratio: float, usual: float) -> float:
+    # For loss, from one sample.
+    return ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
+
+
 class Direction:
     # Made for one judgement and dropped. What lasts is in the figures.
     def __init__(self, figures: array, mac: bytes, way: int, alerts: Alerts, period_ms: int) -> None:
@@ -105,8 +110,8 @@ class Direction:
         # The next counts only set a starting point.
         self._figures[_EXPECTED] = _NO_COUNT
 
-    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float, is_suspect: bool) -> int:
-        # Takes running counts; returns the probes that the next period is worth.
+    def judge_quality(self, expected: int, heard: int, rssi: int, usual: float) -> None:
+        # Takes running counts.
         figures = self._figures
         sent = (expected - int(figures[_EXPECTED])) & BYTE_MASK
         arrived = (heard - int(figures[_HEARD])) & BYTE_MASK
@@ -116,14 +121,17 @@ class Direction:
             self._judge_rssi(rssi)
         figures[_PERIODS] *= figures[_EXPECTED] != _NO_COUNT and not arrived
         figures[_EXPECTED], figures[_HEARD] = expected, heard
-        if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
-            return 0
-        # Rounds are long, so a strong doubt is seen through, and a miss on top of a slight one adds to it.
+
+    def probes_wanted(self, quiet: int, is_in_doubt: bool) -> int:
+        # In the next period.
+        figures = self._figures
         score = figures[_SCORE]
-        score += _LOSS_STRONG_DOUBT * (
-            score > _LOSS_DOUBT and is_suspect and self._period_ms > _SHORT_PERIOD_MS
-        )
-        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (score > _LOSS_DOUBT)
+        if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO or score <= _LOSS_DOUBT:
+            return 0
+        if self._period_ms > _SHORT_PERIOD_MS:
+            # Rounds are long, so a strong doubt is seen through, and misses weigh before the counts show them.
+            score += _LOSS_STRONG_DOUBT * is_in_doubt + quiet * _evidence_of(0, figures[_USUAL])
+        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
         figures = self._figures
@@ -134,7 +142,7 @@ class Direction:
         usual = figures[_USUAL] = min(usual, _HIGHEST_STANDARD)
         limit = _LOSS_LIMIT if self._period_ms > _SHORT_PERIOD_MS else _SHORT_PERIOD_LOSS_LIMIT
         limit += int(max(0, _MIDDLING_RATIO - usual) * _MIDDLING_EVIDENCE)
-        evidence = ratio * log(_LOSS_SHARE) + (1 - ratio) * log((1 - _LOSS_SHARE * usual) / (1 - usual))
+        evidence = _evidence_of(ratio, usual)
         periods = min(figures[_PERIODS], _MAX_SPANNED_ROUNDS) if self._period_ms > _SHORT_PERIOD_MS else 1
         evidence = min(periods * _LOSS_PER_PERIOD, evidence * min(sent, periods * _SAMPLES_PER_PERIOD))
         figures[_SCORE] = min(limit, max(0, figures[_SCORE] + evidence))

@@ -1,5 +1,7 @@
 # The mote's check on its own radio. A radio can stop sending or receiving without an error, until a reset.
 # From inside, that looks the same as being alone. So resets that cure nothing grow rare.
+from math import log
+
 from micropython import const
 
 from .alerts import DEAF, RADIO_RESET, Alerts
@@ -35,6 +37,7 @@ _RECOVERED_PERIODS = const(64)
 _RELINK_PERIODS = const(32)  # Ample for the gateway to plan a link that works both ways.
 _HALF_DEAF_RATIO = 0.4
 _GOOD_RATIO = 0.75
+_UNLIKELY = 0.001
 
 
 def _hears_us(neighbor: "Neighbor") -> bool | None:
@@ -92,8 +95,7 @@ class Health:
             return
         self._well_periods = 0
         self._ailing_periods += 1
-        has_failed = self._ailment == _CANNOT_SEND or was_answered is False
-        if is_thorough and self._ailing_periods >= self._patience_periods(has_failed):
+        if is_thorough and self._ailing_periods >= self._patience_periods(was_answered is False):
             self.wants_reset = True
 
     def _diagnose(self, was_answered: bool | None) -> int:
@@ -120,13 +122,15 @@ class Health:
             return 0  # A new fault, and an unmistakable one.
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
-    def _patience_periods(self, has_failed: bool) -> int:
-        # As long as a sound radio might show the same. Poor links fall silent for long by chance, but no
-        # chance explains it when all of a period's sending `has_failed`, and we would hear the answers.
+    def _patience_periods(self, is_unanswered: bool) -> int:
+        # As long as a sound radio might show the same, since poor links fall silent for long by chance.
+        # With a whole period's parcels unanswered, the question is only whether we would hear the answers.
         known = [n for n in self._neighbors.table.values() if n.is_measured()]
         periods = _PATIENCE_PERIODS
-        if known and not (has_failed and max([n.usual() for n in known]) >= _HALF_DEAF_RATIO):
-            periods = max(periods, min([self._neighbors.silence_limit(n) for n in known]))
+        if known and self._ailment != _CANNOT_SEND:
+            answer_limit = int(log(_UNLIKELY) / log(1 - max([n.usual() for n in known])))
+            silence_limit = min([self._neighbors.silence_limit(n) for n in known])
+            periods = max(periods, answer_limit if is_unanswered else silence_limit)
         if len(known) < 2 and self._ailment < _CANNOT_SEND:
             periods += _LONE_PERIODS
         return periods * _PATIENCE_FACTOR ** min(self._futile_resets(), _MAX_FUTILE_RESETS - 1)
@@ -134,18 +138,21 @@ class Health:
     def _on_well(self, periods_up: int, has_route: bool) -> None:
         self._ailing_periods = min(0, self._ailing_periods + 1)
         self._well_periods += 1
+        if not self._boots.radio_resets:
+            return
+        is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
+        is_cured = self._treated and is_in_time and has_route and self._has_proof()
+        if is_cured:
+            self._alerts.add(RADIO_RESET, detail="it " + _SYMPTOMS[self._treated])
+        can_send_again = self._treated == _CANNOT_SEND and not is_in_time
+        if is_cured or can_send_again or self._well_periods >= _RECOVERED_PERIODS:
+            self._treated = _WELL
+            self._boots.note_radio(_WELL, 0)
+
+    def _has_proof(self) -> bool:
         # A faint neighbour is heard now and then by chance. That we are heard shows only in an echo.
         heard = [n for n in self._neighbors.table.values() if n.is_measured() and n.pdr >= _HALF_DEAF_RATIO]
-        is_shown = any([n.echo or self._treated != _UNHEARD for n in heard])
-        is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
-        can_send_again = self._treated == _CANNOT_SEND and not is_in_time
-        has_recovered = can_send_again or self._well_periods >= _RECOVERED_PERIODS
-        if self._treated and has_route and is_shown and is_in_time:
-            self._alerts.add(RADIO_RESET, detail="it " + _SYMPTOMS[self._treated])
-        elif not (self._boots.radio_resets and has_recovered):
-            return
-        self._treated = _WELL
-        self._boots.note_radio(_WELL, 0)
+        return any([n.echo or self._treated != _UNHEARD for n in heard])
 
     def end_period(self) -> None:
         periods = self._neighbors.isolated

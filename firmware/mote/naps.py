@@ -183,7 +183,10 @@ class Naps:
             if self._awaited:
                 # One that missed the time in this round is as far out as we were. Or we are, and are early.
                 guard_ms = schedule.guard_ms
-                late_ms = _GUARDS_WITHOUT_TIME * guard_ms if schedule.missed else guard_ms // 2
+                late_ms = guard_ms // 2
+                if schedule.missed:
+                    is_usual = self.chance_rounds > HARD_OF_HEARING_ROUNDS
+                    late_ms = schedule.error_ms() if is_usual else _GUARDS_WITHOUT_TIME * guard_ms
                 late_ms += schedule.skew_ms
                 last_ms = max(last_ms, max(self._awaited.values()) + _ARRIVAL_MS + late_ms)
             if not schedule.is_on_time:

@@ -187,7 +187,7 @@ class Neighbors:
         everyone = self.table.values()
         if any([neighbor.quiet == HEARD_NOW for neighbor in everyone]):
             self.isolated = 0
-        elif not self._missed and (
-            self.isolated or sum([n.pdr >= _FAIR_RATIO and not n.excused for n in everyone]) > 1
-        ):
-            self.isolated += 1
+        elif not self._missed:
+            # Only links count. A faint neighbour that began with luck would else never be seen to miss.
+            good = [n for n in everyone if n.is_linked() and n.pdr >= _FAIR_RATIO and not n.excused]
+            self.isolated += self.isolated > 0 or len(good) > 1

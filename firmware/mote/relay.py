@@ -125,6 +125,7 @@ class Relay:
             return
         if frame.kind == ACK:
             self.courier.on_ack(mac, hop_id, rest[0] > 0)
+            self.courier.take_time(rest[1:], frame.stamp)
             return
         # Our last answer may have been lost: answer again, but take the parcels once.
         mark, marks = hop_id + bytes((frame.boot & _BYTE_MASK,)), self._last_taken.get(mac, b"")
@@ -132,7 +133,7 @@ class Relay:
         is_taken = any([marks.startswith(mark, at) for at in range(0, len(marks), len(mark))])
         if not is_taken and (is_taken := self._take(is_up, unbundle(rest) if is_bundle else [rest])):
             self._last_taken[mac] = (mark + marks)[: BURST_FRAMES * len(mark)]
-        self._radio.send(ACK, hop_id + bytes((is_taken,)), mac)
+        self._radio.send(ACK, hop_id + bytes((is_taken,)) + self.courier.time_for_answer(), mac)
         if is_bundle:
             self.courier.note_bundle(mac, is_up, is_taken, rest[0] > 0)
         else:

@@ -105,9 +105,14 @@ class Rounds(Continuous):
             if self.start_ms + WINDOW_MS > self._clock.now_ms:
                 return
 
+    def error_ms(self) -> int:
+        # How far out the clock may be by now.
+        return int(self.missed**0.5 * self.guard_ms)
+
     def opens_at_ms(self) -> int:
-        guards = self.missed**0.5 * (_LONE_GUARDS if self._chance_rounds else 1)
-        return self.start_ms - int(guards * self.guard_ms) - self._doubt_ms - self.skew_ms
+        is_lone = 0 < self._chance_rounds <= HARD_OF_HEARING_ROUNDS
+        early_ms = int(self.error_ms() * (_LONE_GUARDS if is_lone else 1))
+        return self.start_ms - early_ms - self._doubt_ms - self.skew_ms
 
     def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
         # An uplink is always there, so its branches take turns rather than wait for each other.

@@ -82,21 +82,12 @@ class Watcher:
             outbound.skip()
             return 0
         in_doubt = neighbor.is_in_doubt()
-        doubt = inbound.judge_quality(
-            neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual(), in_doubt or neighbor.quiet > 0
-        )
+        inbound.judge_quality(neighbor.expected, neighbor.heard, neighbor.rssi, neighbor.usual())
+        probes = inbound.probes_wanted(neighbor.quiet, in_doubt)
         self._judge_silence(inbound, neighbor)
         if not echo:
             outbound.skip()
-            return doubt
+            return probes
         usual = neighbor.usual_outbound(0)
-        return max(
-            doubt,
-            outbound.judge_quality(
-                echo[ECHO_EXPECTED],
-                echo[ECHO_HEARD],
-                echo[ECHO_RSSI],
-                usual,
-                in_doubt or echo[ECHO_QUIET] > 0,
-            ),
-        )
+        outbound.judge_quality(echo[ECHO_EXPECTED], echo[ECHO_HEARD], echo[ECHO_RSSI], usual)
+        return max(probes, outbound.probes_wanted(echo[ECHO_QUIET], in_doubt))
