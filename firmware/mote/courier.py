@@ -60,6 +60,7 @@ class Courier:
         self._more_until_ms: dict = {}  # By child that has more to hand over: how long we wait for that.
         self._spread_ms = 0  # Our turn in a meeting.
         self._stand_in = b""  # For the parent, in this period.
+        self._is_behind = False  # An alert has missed its meeting.
         self.may_wait = False  # What is queued need not go up in this period.
 
     def note_loop(self) -> None:
@@ -119,6 +120,7 @@ class Courier:
             self._up.give_up()
             self._down.give_up()
             self._more_until_ms, self._stand_in = {}, b""
+            self._is_behind = self._up.count_alerts() > 0
             self._spread_ms = self._clock.jitter_ms(_MEETING_SPREAD_MS)
 
     def invite(self) -> list:
@@ -159,6 +161,8 @@ class Courier:
         if not (router.parent and router.reaches_gateway()):
             return _IDLE
         is_meeting = self._meets(router.parent)
+        if is_meeting and self._is_behind:
+            return self._catch_up(router.parent)
         if lane.flights and not is_meeting:
             schedule.hold(WINDOW_MS)
         opens_ms = max(self.handover_at_ms(), self._resume_at_ms, lane.due_ms)
@@ -178,6 +182,16 @@ class Courier:
         # A burst of loss takes its time, and calling into it would only drown the neighbours.
         lane.due_ms += min(lane.tries // _TRIES, _MAX_SLOWDOWN) * _RETRY_MS
         return lane.due_ms
+
+    def _catch_up(self, parent: bytes) -> int:
+        # The parent also listens for our beacon, so a copy follows that, long before the meeting.
+        at_ms = self._schedule.start_ms + self._schedule.beacon_ms
+        if self._clock.now_ms < at_ms:
+            return at_ms
+        self._is_behind = False
+        self._send(self._up, self._up.queue[: self._up.count_alerts()], parent)
+        self._up.give_up()
+        return self._up.due_ms
 
     def _meet(self, parent: bytes) -> int:
         # A parent that does not answer gives way to a fallback whose meeting is still to come.

@@ -19,7 +19,7 @@ _KINDS = (FORGERY, REPLAY, FLOOD, SILENCE, LOSS, RSSI)
 # Loss is a CUSUM test, in nats, of "as usual" against "this share of the usual gets through".
 _LOSS_SHARE = 0.55
 _LOSS_DOUBT = 0.45
-_LOSS_STRONG_DOUBT = 2.5
+_LOSS_STRONG_DOUBT = 2.0
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
@@ -36,7 +36,7 @@ _PROBED_RATIO = 0.72
 _HIGHEST_STANDARD = 0.92
 # After these periods the standard sinks only slowly, so it outlasts a fault's onset but not a run of luck.
 _FIRST_PERIODS = const(40)
-_SINKING_PER_PERIOD = 0.002
+_SINKING_PER_PERIOD = 0.001
 _RECENT_PERIODS = const(3)
 
 _RSSI_SHIFT_DB = const(6)
@@ -126,12 +126,13 @@ class Direction:
         # In the next period.
         figures = self._figures
         score = figures[_SCORE]
-        if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO or score <= _LOSS_DOUBT:
+        if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
             return 0
         if self._period_ms > _SHORT_PERIOD_MS:
-            # Rounds are long, so a strong doubt is seen through, and misses weigh before the counts show them.
-            score += _LOSS_STRONG_DOUBT * is_in_doubt + quiet * _evidence_of(0, figures[_USUAL])
-        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES
+            # Rounds are long, so a strong doubt is seen through, and a miss weighs before the counts show it.
+            score += _LOSS_STRONG_DOUBT * (is_in_doubt and score > _LOSS_DOUBT)
+            score += quiet * _evidence_of(0, figures[_USUAL])
+        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (figures[_SCORE] > _LOSS_DOUBT)
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
         figures = self._figures

@@ -47,9 +47,14 @@ _CROWDED = const(8)
 _PACE_SHIFT = const(4)  # The level is in the bits from here up.
 
 
-def add_wait(parcel: bytes, tenths: int) -> bytes:
+def is_of_kind(parcel: bytes, kind: int) -> bool:
+    # Of one on its way up.
     kind_at = 1 + SHORT_ADDRESS_BYTES * parcel[0] + _KIND_AT
-    if len(parcel) <= kind_at + _WAIT_BYTES or parcel[kind_at] != READINGS | _ENCRYPTED:
+    return len(parcel) > kind_at + _WAIT_BYTES and parcel[kind_at] == kind | _ENCRYPTED
+
+
+def add_wait(parcel: bytes, tenths: int) -> bytes:
+    if not is_of_kind(parcel, READINGS):
         return parcel
     tenths += int.from_bytes(parcel[-_WAIT_BYTES:], "big")
     return parcel[:-_WAIT_BYTES] + (tenths & _WAIT_MASK).to_bytes(_WAIT_BYTES, "big")

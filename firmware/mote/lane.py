@@ -4,7 +4,7 @@ from binascii import crc32
 
 from micropython import const
 
-from .envelopes import add_wait
+from .envelopes import ALERT, add_wait, is_of_kind
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -42,9 +42,16 @@ class Lane:
         self.passed_on = 0  # Parcels, in this period.
 
     def add(self, hop_id: int, parcel: bytes) -> None:
-        # The present is taken off a parcel's wait here, and added as it leaves. So no entry needs a time.
-        timed = parcel if self._note_bytes else add_wait(parcel, -(self._clock.now_ms // _TENTH_MS))
-        self.queue.append(hop_id.to_bytes(HOP_ID_BYTES, "big") + timed)
+        queue, place = self.queue, len(self.queue)
+        if not self._note_bytes:
+            # The present is taken off a parcel's wait here, and added as it leaves. So no entry needs a time.
+            parcel = add_wait(parcel, -(self._clock.now_ms // _TENTH_MS))
+            if is_of_kind(parcel, ALERT):  # It goes ahead, since a poor link may pass only the first frames.
+                place = self.count_alerts()
+        queue.insert(place, hop_id.to_bytes(HOP_ID_BYTES, "big") + parcel)
+
+    def count_alerts(self) -> int:
+        return sum([is_of_kind(entry[HOP_ID_BYTES:], ALERT) for entry in self.queue])
 
     def parcel_of(self, entry: bytes) -> bytes:
         if self._note_bytes:

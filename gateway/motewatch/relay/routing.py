@@ -12,6 +12,8 @@ _KEEP_WITHIN_HOPS = 1.5
 _SUSPECT_HOPS = 20.0
 _HOPS_PER_CARRIED = 0.5
 """What a relay of typical weight counts extra for each mote that it carries already."""
+_MANY_CARRIED = 8
+"""From about here on a full battery makes up for nothing, or its relay would draw twice the usual current."""
 _KEEP_WITHIN_SHARE = 0.3
 """So much of the load on the way in place is overlooked, or one change would set off many."""
 _MAX_PASSES = 10
@@ -69,6 +71,9 @@ class Routing:
             if relay in self._distance and (cost := self._hop_cost(relay, mote, link)) is not None
         }
 
+    def _load_hops(self, relay: str, carried: int) -> float:
+        return _HOPS_PER_CARRIED * carried * max(self._frailty[relay], carried / _MANY_CARRIED)
+
     def _spread_load(
         self, parents: dict[str, str], nearer: Mapping[str, Mapping[str, float]], told: Mapping[str, str]
     ) -> None:
@@ -80,9 +85,7 @@ class Routing:
                 size = carried[mote]
                 carried.subtract(dict.fromkeys(_way_up(parents[mote], parents), size))
                 costs = {
-                    relay: cost
-                    + _HOPS_PER_CARRIED
-                    * sum(self._frailty[m] * (carried[m] - 1) for m in _way_up(relay, parents))
+                    relay: cost + sum(self._load_hops(m, carried[m] - 1) for m in _way_up(relay, parents))
                     for relay, cost in nearer[mote].items()
                 }
                 if (kept := told.get(mote, "")) in costs:

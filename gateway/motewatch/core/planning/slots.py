@@ -4,6 +4,7 @@ Beacons run outwards from the uplinks as a wave, so that each mote has this roun
 and its neighbours' turns lie close together. A slot in place is kept for as long as it serves.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from heapq import heappop, heappush
 
@@ -20,12 +21,14 @@ _HEARD_PER_HANDLING_SLOT = 4
 _GOOD_QUALITY = 0.8
 _POOR_LINK_SLOTS = 12
 """A mote waits this much longer for the time from a good link, rather than take it from a poor one."""
-_IDLE_SLOTS = 14
+_IDLE_SLOTS = 8
 """A slot that is this much later than it need be is given up."""
 _HEARD_PER_SLOT = 10
 """Where many are heard, slots lie further apart, or their beacons would fill the receive buffers."""
 _UPLINK_SLACK_SLOTS = 2
 """Its connection can make an uplink late."""
+_COMMON_NEIGHBORS = 2
+"""Two motes that share so many may well hear each other too faintly to say so."""
 _REVIEW_S = 1800
 
 
@@ -72,6 +75,7 @@ def assign_slots(
     `links` has the planned links with their `quality`. `hearing` joins each mote to all that it hears.
     """
     slots = {mote: slot for mote, slot in in_place.items() if mote in able and mote in hearing}
+    rivals = _rivals(links, hearing)
     placed: set[str] = set()
     waiting = [(1, 1, mote) for mote in sorted(uplinks) if mote in hearing]
     while waiting:
@@ -80,7 +84,9 @@ def assign_slots(
             continue
         placed.add(mote)
         if mote in able:
-            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), hearing, slots, placed, mote in uplinks)
+            reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SLOT // 2
+            reach += _UPLINK_SLACK_SLOTS * (mote in uplinks)
+            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), reach, rivals[mote], slots, placed)
         for peer in hearing[mote].keys() - placed:
             after = (
                 slots.get(mote, earliest) + _HANDLING_SLOTS + hearing.degree[peer] // _HEARD_PER_HANDLING_SLOT
@@ -91,27 +97,26 @@ def assign_slots(
     return {mote: slot for mote, slot in slots.items() if mote in placed}
 
 
+def _rivals(links: nx.Graph, hearing: nx.Graph) -> dict[str, set[str]]:
+    """For each mote, those that must not send when it does: a linked neighbour of one could hear the other."""
+    rivals: dict[str, set[str]] = {mote: set() for mote in hearing}
+    for listener, heard in hearing.adjacency():
+        shared = Counter(far for near in heard for far in hearing[near])
+        audible = {listener, *heard, *(far for far, count in shared.items() if count >= _COMMON_NEIGHBORS)}
+        # One without links depends on whomever it hears.
+        for sender in (rivals.keys() & links.adj.get(listener, ())) or heard:
+            for other in audible - {sender}:
+                rivals[sender].add(other)
+                rivals[other].add(sender)
+    return rivals
+
+
 def _choose(
-    mote: str,
-    earliest: int,
-    hearing: nx.Graph,
-    slots: Mapping[str, int],
-    placed: Collection[str],
-    is_uplink: bool,
+    mote: str, earliest: int, reach: int, rivals: set[str], slots: Mapping[str, int], placed: set[str]
 ) -> int:
-    distances = nx.single_source_shortest_path_length(hearing, mote, cutoff=3)
-    del distances[mote]
-    reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SLOT // 2
-    reach += _UPLINK_SLACK_SLOTS * is_uplink
-
-    def taken_by(others: Collection[str], reach: int) -> set[int]:
-        return {slots[o] + step for o in others if o in slots for step in range(-reach, reach + 1)}
-
-    # Three hops, since a mote also disturbs some that hear it too faintly to say so.
-    taken = taken_by(distances, reach)
+    taken = {slots[other] + step for other in rivals & slots.keys() for step in range(-reach, reach + 1)}
     choices = [*range(earliest, LAST_SLOT + 1), *range(earliest - 1, 0, -1)]
     best = next((slot for slot in choices if slot not in taken), earliest)
-    rivals = [other for other, hops in distances.items() if hops <= 2 and other in placed]
     kept = slots.get(mote, 0)
     is_serving = min(best, earliest) - _HANDLING_SLOTS // 2 <= kept <= max(best, earliest) + _IDLE_SLOTS
-    return kept if kept and is_serving and kept not in taken_by(rivals, 0) else best
+    return kept if kept and is_serving and kept not in map(slots.get, rivals & placed) else best
