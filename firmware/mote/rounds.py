@@ -20,7 +20,6 @@ _TURN_MS = const(70)
 _TURNS = const(19)
 _TURN_STRIDE = const(7)  # Neighbouring slots get turns far apart.
 _MAX_MEETING_STEPS = const(14)
-_MOVING_ROUNDS = const(3)  # A new slot is announced from the old one for so long.
 
 _LONE_GUARDS = 1.5  # With few neighbours, waking late for the first may mean no time at all.
 _MAX_SKEW_MS = const(100)
@@ -43,7 +42,6 @@ _RESTART_FRACTION = const(16)
 class Rounds(Continuous):
     # All motes share one schedule, which spreads outwards from the gateway.
     in_rounds = True
-    least_silence = 4
     grid: Grid
 
     def __init__(self, clock: "Clock", period_ms: int) -> None:
@@ -55,7 +53,7 @@ class Rounds(Continuous):
         self.grid = Grid(self.book)
         self.held_ms = 0  # The radio stays on until this phase.
         self.skew_ms = 0  # How far neighbours with another uplink's time have been from ours, lately.
-        self._old_slot = self._moving_rounds = 0
+        self.old_slot = 0  # From which a new one is announced, until the neighbours know.
         self._number = 1
         self._hearsay: tuple = ()
         self._lacked_time, self._chance_rounds = False, 0
@@ -63,9 +61,8 @@ class Rounds(Continuous):
         self._calls = self._doubt_ms = 0
 
     def assign(self, slot: int) -> None:
-        if slot != self.slot and not self._moving_rounds:
-            self._old_slot, self._moving_rounds = self.slot, _MOVING_ROUNDS * bool(self.slot and slot)
-        self.slot = slot
+        old_slot, self.slot = self.old_slot or self.slot, slot
+        self.old_slot = old_slot if slot not in (0, old_slot) else 0
 
     def is_sure(self) -> bool:
         # Whether it has the site's time, to within its guard.
@@ -79,8 +76,7 @@ class Rounds(Continuous):
         self.bookings.clear()
         self.grid.open(self.skew_ms)
         self.skew_ms = self.skew_ms * _SKEW_KEPT_EIGHTHS // 8
-        self._moving_rounds = max(0, self._moving_rounds - 1)
-        slot = self._old_slot if self._moving_rounds else self.slot
+        slot = self.old_slot or self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
         self.end_ms = GRID_END_MS if self.is_slotted else WINDOW_MS
 

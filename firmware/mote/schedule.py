@@ -13,13 +13,14 @@ LONGEST_WINDOW_MS = const(4700)
 MEETING_STEP_MS = const(70)
 
 _PROBES_PER_PERIOD = const(10)
+_SILENT_PERIODS = const(3)
+_SHORT_PERIOD_MS = const(10_000)
 
 
 class Continuous:
     # Always-on motes: periods follow each other, and no two motes need to agree on them.
     # What does nothing here matters in Rounds.
     in_rounds = False
-    least_silence = 3
     grid: "Grid | None" = None
     is_slotted = is_on_time = has_napped = False  # In this period.
     slot = hops = turn = 0  # As our regular beacon told them.
@@ -30,6 +31,8 @@ class Continuous:
         self.probe_gap_ms = period_ms // _PROBES_PER_PERIOD
         self.start_ms = self.guard_ms = self.beacon_ms = self.relay_ms = 0
         self.surveying = False
+        # Periods without a frame that make a silence. Three short ones may all fall into one blackout.
+        self.least_silence = _SILENT_PERIODS + (self.in_rounds or period_ms < _SHORT_PERIOD_MS)
 
     def assign(self, slot: int) -> None:
         pass

@@ -60,8 +60,8 @@ class MoteClock:
     def note(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> None:
         """Take a message's time of sending, by the mote's clock, and of arrival."""
         anchor = _Anchor(sent_s, round(arrived_at - waited_s, 2), waited_s)
-        if BURST_S < self._lead_s(anchor) <= waited_s:
-            return  # More likely a relay's clock has leapt than the mote's.
+        if self._is_overstated(anchor):
+            return
         self._messages += 1
         self._anchors = [each for each in self._anchors if not anchor.belies(each)]
         if not any(anchor.lag_s(each) > 0 for each in self._anchors):
@@ -88,6 +88,18 @@ class MoteClock:
         if self._messages < FIRST_MESSAGES:
             return lag_s > LONGEST_FIRST_WAIT_S
         return lag_s > LONGEST_COMMON_WAIT_S + waited_s or self._lead_s(anchor) > max(BURST_S, waited_s)
+
+    def _is_overstated(self, anchor: _Anchor) -> bool:
+        """Whether it is too early for the last two, by what a leap of a relay's clock may add to its wait."""
+        if len(self._anchors) < 2:
+            return False
+        excesses_s = []
+        for each in self._anchors[-2:]:
+            apart_s = anchor.stamp_s - each.stamp_s
+            # For as long as the wait, the mote's clock is as good a witness as the relays'.
+            doubt_s = MAX_RATE_ERROR * max(0, abs(apart_s) - anchor.waited_s * bool(self.rate))
+            excesses_s.append(each.at + apart_s * (self.rate or 1) - anchor.at - doubt_s)
+        return _tolerance_s(anchor.waited_s) < min(excesses_s) <= anchor.waited_s
 
     def _lead_s(self, anchor: _Anchor) -> float:
         """How much too early it is for the last two. They have hardly both waited where nobody counted it."""

@@ -34,6 +34,7 @@ class Sighting:
     sleeps: bool
     channel: int | None
     steady_from_s: float
+    is_relayed: bool = True
     parent: str | None = None
     """Its own choice. A single message may have gone through another."""
     told_parent: str | None = None
@@ -111,7 +112,7 @@ def find_droppers(
     }
     for mote_id, trail in trails.items():
         own = sightings.get(mote_id)
-        if own is None or not trail.path:
+        if not (own and own.is_relayed and trail.path):
             continue
         if (
             not own.is_fresh(now_s)
@@ -121,17 +122,9 @@ def find_droppers(
         if not trail.inbox.missing(_SPAN_MESSAGES, 0):
             trail.whole_at_s, trail.suspect = now_s, None
         is_leaky = trail.is_leaking(own.interval_s)
-        if is_leaky and trail.gaps_behind:
-            others, usual = (
-                [trail.suspect, own.parent],
-                max(trail.gaps_behind, key=trail.gaps_behind.__getitem__),
-            )
-        elif now_s - trail.at_s >= _MUTED_AFTER[0][0] * own.interval_s:
-            others, usual = [trail.suspect, own.told_parent, own.parent], trail.path[0]
-        else:
+        if not is_leaky and now_s - trail.at_s < _MUTED_AFTER[0][0] * own.interval_s:
             continue
-        idle = [each for each in others if each and each in own.hears and short_address(each) not in working]
-        suspects = [*idle, *(peer_id for peer_id in own.hears if short_address(peer_id) == usual)]
+        suspects = _suspects(own, trail, is_leaky, working)
         relay_id = next((each for each in suspects if _gets_through(each, trails, sightings, now_s)), None)
         if relay_id is None:
             continue
@@ -146,6 +139,18 @@ def find_droppers(
     for relay_id, evidence in droppers.items():
         trails[evidence.child_id].suspect = relay_id
     return droppers
+
+
+def _suspects(own: Sighting, trail: Trail, is_leaky: bool, working: Collection[bytes]) -> list[str]:
+    """The relays that may have had a mote's missing messages, the likeliest first.
+
+    It may have changed its parent unseen. So one that passes on nobody's messages comes before its usual one.
+    """
+    others, usual = [trail.suspect, own.told_parent, own.parent], trail.path[0]
+    if is_leaky and trail.gaps_behind:
+        others, usual = [trail.suspect, own.parent], max(trail.gaps_behind, key=trail.gaps_behind.__getitem__)
+    idle = [each for each in others if each and each in own.hears and short_address(each) not in working]
+    return [*idle, *(peer_id for peer_id in own.hears if short_address(peer_id) == usual)]
 
 
 def _without_defectors(

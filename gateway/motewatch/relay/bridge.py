@@ -48,7 +48,7 @@ class Relay:
         self._links: dict[str, _Link] = {}
         self._sightings: dict[str, Sighting] = {}
         self._uplinks: set[str] = set()
-        self._assignments: dict[str, bytes] = {}
+        self._assignments: dict[str, dict[str, Any]] = {}
         self._routes: dict[str, Route] = {}
         self._droppers: dict[str, Evidence] = {}
         self._audit_at_s = 0.0
@@ -117,7 +117,7 @@ class Relay:
         link, wanted = self._links.get(mote_id), self._assignments.get(mote_id)
         if not link or not wanted or now_s < link.resend_at_s:
             return []
-        is_held = json.loads(wanted)["epoch"] == report_json.get("epoch")
+        is_held = wanted["epoch"] == report_json.get("epoch")
         return [] if is_held else self._send_assignment(mote_id, now_s)
 
     def _note_sighting(self, mote_id: str, report: Mapping[str, Any], now_s: float) -> None:
@@ -125,13 +125,17 @@ class Relay:
         interval_s = report.get("interval_s") or self._round_s
         last, channel = self._sightings.get(mote_id), report.get("channel")
         is_steady = last and last.is_fresh(now_s) and last.channel == channel
-        steady_from_s, sleeps = (
-            last.steady_from_s if last and is_steady else now_s,
-            report.get("sleeps") is True,
-        )
-        told_parent = json.loads(self._assignments.get(mote_id, b"{}")).get("parent")
+        parent = report.get("parent")
         self._sightings[mote_id] = Sighting(
-            now_s, interval_s, hears, sleeps, channel, steady_from_s, str(report.get("parent")), told_parent
+            at_s=now_s,
+            interval_s=interval_s,
+            hears=hears,
+            sleeps=report.get("sleeps") is True,
+            channel=channel,
+            steady_from_s=last.steady_from_s if last and is_steady else now_s,
+            is_relayed=mote_id in self._links,
+            parent=parent if isinstance(parent, str) else None,
+            told_parent=self._assignments.get(mote_id, {}).get("parent"),
         )
 
     def on_publish(self, publish: Publish, now_s: float) -> list[Publish]:
@@ -144,8 +148,8 @@ class Relay:
                 return self.channel.send_to_any(mote_id, Kind.ACK, (ack["seq"] % 2**32).to_bytes(4, "big"))
         elif name == "assignment" and not publish.payload:
             self._assignments.pop(mote_id, None)
-        elif name == "assignment" and self._assignments.get(mote_id) != publish.payload:
-            self._assignments[mote_id] = publish.payload
+        elif name == "assignment" and (new := json.loads(publish.payload)) != self._assignments.get(mote_id):
+            self._assignments[mote_id] = new
             if link:
                 link.resend_at_s = 0.0
                 # Sleeping relays would only queue it. The mote's next report shows that its path is awake.
@@ -157,7 +161,7 @@ class Relay:
         link, sighting = self._links[mote_id], self._sightings.get(mote_id)
         interval_s = sighting.interval_s if sighting else self._round_s
         link.resend_at_s = now_s + interval_s * (1.5 if link.in_rounds else 0.2)
-        assignment = json.loads(self._assignments[mote_id])
+        assignment = self._assignments[mote_id]
         if sighting and now_s <= sighting.at_s + interval_s:
             sighting.told_parent = assignment.get("parent")
         return self.channel.send_to_any(mote_id, Kind.ASSIGNMENT, envelopes.pack_assignment(assignment))

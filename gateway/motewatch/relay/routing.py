@@ -16,7 +16,12 @@ _MANY_CARRIED = 8
 """From about here on a full battery makes up for nothing, or its relay would draw twice the usual current."""
 _KEEP_WITHIN_SHARE = 0.3
 """So much of the load on the way in place is overlooked, or one change would set off many."""
+_DETOUR_HOPS = 1.5
+_MARGIN_HOPS = 0.3
+"""A mote's own figures for its links differ a little from the gateway's."""
 _MAX_PASSES = 10
+
+_Hops = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True)
@@ -50,33 +55,49 @@ class Routing:
         weights = dict(graph.nodes(data="weight", default=1))
         typical_weight = median(weights.values()) or 1 if weights else 1
         self._frailty = {mote: min(8.0, (weight / typical_weight) ** 2) for mote, weight in weights.items()}
-        self._relay_cost = {
-            mote: self._frailty[mote] / 2 + _SUSPECT_HOPS * (mote in suspects)
-            for mote in graph
-            if mote in monitors or mote in uplinks
+        self._suspicion = {
+            mote: _SUSPECT_HOPS * (mote in suspects) for mote in graph if mote in monitors or mote in uplinks
         }
         self._distance: dict[str, float] = (
             nx.multi_source_dijkstra_path_length(graph, roots, weight=self._hop_cost) if roots else {}
         )
 
     def _hop_cost(self, relay: str, _mote: str, link: Mapping[str, float]) -> float | None:
-        if relay not in self._relay_cost:
+        if relay not in self._suspicion:
             return None
-        return self._relay_cost[relay] + max(link.get("quality", 1.0), 0.05) ** -1.5
+        return self._suspicion[relay] + max(link.get("quality", 1.0), 0.05) ** -1.5
 
-    def _offers(self, mote: str) -> dict[str, float]:
+    def _hops_from(self, mote: str) -> dict[str, float]:
+        """What the hop to each of its relays costs."""
         return {
-            relay: self._distance[relay] + cost
+            relay: cost
             for relay, link in self._graph.adj[mote].items()
             if relay in self._distance and (cost := self._hop_cost(relay, mote, link)) is not None
         }
 
-    def _load_hops(self, relay: str, carried: int) -> float:
-        return _HOPS_PER_CARRIED * carried * max(self._frailty[relay], carried / _MANY_CARRIED)
+    def _burden_hops(self, relay: str, carried: int) -> float:
+        frailty = self._frailty[relay]
+        return frailty / 2 + _HOPS_PER_CARRIED * carried * max(frailty, carried / _MANY_CARRIED)
 
-    def _spread_load(
-        self, parents: dict[str, str], nearer: Mapping[str, Mapping[str, float]], told: Mapping[str, str]
-    ) -> None:
+    def _acceptable(self, mote: str, hops: _Hops, parents: Mapping[str, str]) -> dict[str, float]:
+        """The cost of the way through each relay that the mote would take if it were told to.
+
+        It refuses a long detour, and for fear of loops a relay whose own way costs as much as its best.
+        """
+        ways = {}
+        for relay in hops[mote]:
+            above = list(_way_up(relay, parents))
+            top = parents[above[-1]] if above else relay
+            ways[relay] = self._distance[top] + sum(hops[each][parents[each]] for each in above)
+        costs = {relay: way + hops[mote][relay] for relay, way in ways.items()}
+        best = min(costs.values())
+        return {
+            relay: cost
+            for relay, cost in costs.items()
+            if cost <= best + _DETOUR_HOPS and ways[relay] + _MARGIN_HOPS < best
+        }
+
+    def _spread_load(self, parents: dict[str, str], hops: _Hops, told: Mapping[str, str]) -> None:
         """Move subtrees to other parents while that gains enough: shortest paths crowd onto a few relays."""
         carried = Counter(relay for mote in parents for relay in _way_up(mote, parents))
         for _ in range(_MAX_PASSES):
@@ -84,31 +105,25 @@ class Routing:
             for mote in sorted(parents, key=lambda mote: (-self._distance[mote], mote)):
                 size = carried[mote]
                 carried.subtract(dict.fromkeys(_way_up(parents[mote], parents), size))
-                costs = {
-                    relay: cost + sum(self._load_hops(m, carried[m] - 1) for m in _way_up(relay, parents))
-                    for relay, cost in nearer[mote].items()
-                }
-                if (kept := told.get(mote, "")) in costs:
-                    costs[kept] -= _KEEP_WITHIN_SHARE * max(0, costs[kept] - nearer[mote][kept])
+                costs = {}
+                for relay, cost in self._acceptable(mote, hops, parents).items():
+                    burden = sum(self._burden_hops(m, carried[m] - 1) for m in _way_up(relay, parents))
+                    is_told = relay == told.get(mote)
+                    costs[relay] = cost + burden * (1 - _KEEP_WITHIN_SHARE * is_told)
                 parents[mote] = _choose(costs, parents[mote])
                 carried.update(dict.fromkeys(_way_up(parents[mote], parents), size))
             if parents == before:
                 return
 
     def routes(self, relayed: Collection[str], previous: Mapping[str, Route]) -> dict[str, Route]:
-        offers = {mote: self._offers(mote) for mote in relayed if self._distance.get(mote)}
-        # Each parent is strictly nearer to an uplink than its child, so parents form no loop.
-        nearer = {
-            mote: {
-                relay: cost for relay, cost in costs.items() if self._distance[relay] < self._distance[mote]
-            }
-            for mote, costs in offers.items()
-        }
-        parents = {}
-        for mote, costs in nearer.items():
-            kept = previous[mote].parent if mote in previous else None
-            parents[mote] = kept if kept is not None and kept in costs else _choose(costs, None)
-        self._spread_load(parents, nearer, {mote: route.parent for mote, route in previous.items()})
+        hops = {mote: self._hops_from(mote) for mote in relayed if self._distance.get(mote)}
+        offers = {mote: {r: self._distance[r] + cost for r, cost in hops[mote].items()} for mote in hops}
+        told = {mote: route.parent for mote, route in previous.items()}
+        parents = {mote: _choose(costs, None) for mote, costs in offers.items()}
+        for mote in sorted(hops, key=lambda mote: (self._distance[mote], mote)):
+            if told.get(mote) in hops[mote] and mote not in _way_up(told[mote], parents):
+                parents[mote] = told[mote]
+        self._spread_load(parents, hops, told)
         routes = {}
         for mote, costs in offers.items():
             others = {

@@ -1,7 +1,6 @@
 """Scenario files: faults at set times, in TOML or JSON."""
 
 import difflib
-import errno
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +14,7 @@ from motewatch_tools.graphfiles.problems import blaming
 from motewatch_tools.graphfiles.text import load_text
 from motewatch_tools.harness.board.device import BoardFaults
 from motewatch_tools.harness.trace import Trace
+from motewatch_tools.harness.transport import ERRNO
 from motewatch_tools.harness.world import World
 
 VERSION = 1
@@ -125,7 +125,7 @@ def _sockets_fail(world: World, event: Event) -> Undo:
     def fail_with(error: int | None) -> None:
         faults.socket_error = faults.send_error = error
 
-    fail_with(errno.ENOMEM)
+    fail_with(ERRNO.ENOMEM)
     return lambda: fail_with(None)
 
 

@@ -304,7 +304,7 @@ class Diagnosis:
         return is_certain
 
     def _rejoining_s(self, mote: Mote) -> float:
-        return 2 * WARM_UP_INTERVALS * self._roster.link_interval_s(mote)
+        return 2 * WARM_UP_INTERVALS * self._roster.link_interval_s(mote.report)
 
     def _cut_off_from(self, mote: Mote, wait_s: float) -> None:
         self._cut_off[mote.id] = self._context.now_s + wait_s

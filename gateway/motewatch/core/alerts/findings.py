@@ -140,7 +140,8 @@ class Findings:
         """End a finding that its mote will never clear, late enough for a new monitor to raise it again."""
         if finding.lapses_at is None:
             mote = self._motes.get(finding.mote)
-            life_s = LINGER_INTERVALS * (self._roster.link_interval_s(mote) if mote else DEFAULT_INTERVAL_S)
+            interval_s = self._roster.link_interval_s(mote.report) if mote else DEFAULT_INTERVAL_S
+            life_s = LINGER_INTERVALS * interval_s
             finding.lapses_at = self._context.wall_s + life_s
             self._lapses.set(finding.key, self._context.now_s + life_s)
             self._context.journal.mark("findings", finding.mote)

@@ -209,7 +209,7 @@ class Moves:
             len(signs.changed) + len(signs.new)
             for signs in (self._signs[mote_id], self._signs.get(peer_id) or _Signs())
         ]
-        return peer_id not in self._moves and counts[0] >= counts[1]
+        return peer_id not in self._moves and counts[0] > counts[1]
 
     def _withdraw(self, mote_id: str, moved_id: str) -> None:
         """What a move explains is no sign about the other end."""

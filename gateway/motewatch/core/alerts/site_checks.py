@@ -50,6 +50,7 @@ class SiteChecks:
         self._book = book
         self._survey_at_s = self._overloaded_until_s = -math.inf
         self._apart_from_s: dict[str, float] = {}  # Since when, by each piece's first mote.
+        self._split_off: set[str] = set()
         self._later_outages = self._outage_size = 0
         self._mixed_from_s: float | None = None
         self._lasting: dict[str, tuple[float, Facts]] = {}
@@ -191,28 +192,35 @@ class SiteChecks:
         pieces = list(nx.connected_components(self._graph))
         firsts = [min(piece) for piece in pieces] if len(pieces) > 1 else []
         since_s = self._apart_from_s = {m: self._apart_from_s.get(m, self._context.now_s) for m in firsts}
+        announced = self._split_off if ("network_split", "", "") in self._book else set()
+        self._split_off = set()
         if not firsts:
             return None
         # A piece that has not reported since may have lost its way with the mote that joined it to the rest.
         if ("network_split", "", "") not in self._book:
             motes = self._roster.motes
             pieces = [p for p in pieces if max(motes[m].last_seen_s for m in p) >= since_s[min(p)]]
-        pieces = [piece for piece in pieces if not self._is_told_apart(piece)]
+        # One that is announced stays so through a gap in its reports, or the alert would come and go.
+        pieces = [
+            p for p in pieces if not self._has_own_alert(p) and (p <= announced or not self._is_unsettled(p))
+        ]
         if len(pieces) < 2:
             return None
         pieces.remove(max(pieces, key=len))
         text = f"The network is in {len(pieces) + 1} pieces; not linked to the largest"
-        return self._about("warning", text, set().union(*pieces))
+        self._split_off = set().union(*pieces)
+        return self._about("warning", text, self._split_off)
 
-    def _is_told_apart(self, piece: set[str]) -> bool:
-        """Whether a piece is explained: silent, still finding its links, or one mote with its own alert."""
+    def _is_unsettled(self, piece: set[str]) -> bool:
+        """Whether a piece is silent, or still finding its links."""
         motes = [self._roster.motes[mote_id] for mote_id in piece]
         if all(not self._liveness.is_responsive(m) for m in motes) and any(
             m.state != "waiting" for m in motes
         ):
             return True
-        if all(self._is_joining(m.id) or any(map(self._is_joining, m.heard)) for m in motes):
-            return True
+        return all(self._is_joining(m.id) or any(map(self._is_joining, m.heard)) for m in motes)
+
+    def _has_own_alert(self, piece: set[str]) -> bool:
         kinds = ("mote_isolated", "deaf")
         return len(piece) == 1 and any((kind, min(piece), "") in self._book for kind in kinds)
 

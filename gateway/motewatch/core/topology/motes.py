@@ -141,7 +141,7 @@ class Roster:
         is_back = (
             (booted and (mote.counts_reports or not mote.just_booted)) or mote.state == "offline" or was_away
         )
-        link_interval_s = max(report.interval_s, self.sleepers_interval_s(report))
+        link_interval_s = self.link_interval_s(report)
         if is_back:
             mote.warm_from_s = now_s + WARM_UP_INTERVALS * link_interval_s
         mote.just_changed_channel = report.channel != mote.report.channel
@@ -176,9 +176,9 @@ class Roster:
         """The interval of the sleeping motes, if this report is from a battery site, and else 0."""
         return ROUNDS_PER_REPORT * self._context.round_s if report.power == "battery" else 0
 
-    def link_interval_s(self, mote: Mote) -> float:
+    def link_interval_s(self, report: Report) -> float:
         """The interval in which a mote learns about its links: among sleepers theirs, if that is longer."""
-        return max(mote.interval_s, self.sleepers_interval_s(mote.report))
+        return max(report.interval_s, self.sleepers_interval_s(report))
 
     def label(self, mote_id: str) -> Label:
         """A mote's label, to be changed."""
