@@ -18,7 +18,7 @@ class Clock:
     # drift that the schedule measures is taken out of the time asleep; on any other, out of all time.
     def __init__(self, board: "Board", sleeps: bool) -> None:
         self._time, self._machine, self._urandom = board.time, board.machine, board.os.urandom
-        self._sleeps = sleeps
+        self.sleeps = sleeps
         self._ticks = board.time.ticks_ms()
         self._drift = 0.0  # How much faster than the site's our clock runs.
         self._excess_ms = 0.0  # Less than one, not yet taken out.
@@ -32,7 +32,7 @@ class Clock:
         self._ticks = ticks
         if not has_slept:
             self.awake_ms += elapsed_ms
-        if has_slept or not self._sleeps:
+        if has_slept or not self.sleeps:
             self.drifting_ms += elapsed_ms
             if self._drift:
                 excess_ms = self._excess_ms + elapsed_ms * self._drift
@@ -52,7 +52,9 @@ class Clock:
         self.update()
 
     def correct_drift(self, share: float) -> None:
-        self._drift = max(-_MAX_DRIFT, min(_MAX_DRIFT, self._drift + share))
+        # More than a clock can be off was an error in the time that we were given.
+        if abs(self._drift + share) <= _MAX_DRIFT:
+            self._drift += share
 
     def forget_drift(self) -> None:
         self._drift = 0.0

@@ -65,7 +65,8 @@ class Drift:
     def _measure(self, rounds: int) -> None:
         share = -self._error_ms / (self._clock.drifting_ms - self._measured_at_ms)
         is_large = abs(self._error_ms) > self._leap_ms() * rounds**0.5
-        is_leap = is_large and self.syncs > _SETTLING_SYNCS
+        # A crystal is hardly that far off, so its first large error more likely lies in the time given.
+        is_leap = is_large and (self.syncs > _SETTLING_SYNCS or not self._clock.sleeps)
         if is_large and not is_leap:
             self.syncs = 1  # What it has learnt so far is no good.
         if not is_leap:
