@@ -118,8 +118,8 @@ class Health:
         return _UNHEARD if self._is_unheard else _WELL
 
     def _futile_resets(self) -> int:
-        if self._ailment == _CANNOT_SEND and self._treated != _CANNOT_SEND:
-            return 0  # A new fault, and an unmistakable one.
+        if (self._ailment == _CANNOT_SEND) != (self._treated == _CANNOT_SEND):
+            return 0  # That symptom is unmistakable, so this is a new fault.
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
     def _patience_periods(self, is_unanswered: bool) -> int:
