@@ -21,7 +21,7 @@ class Grid:
     def __init__(self, book: "Callable") -> None:
         self._book = book
         self.sent = 0  # Our beacons on it in this round.
-        self._is_open, self._skew_ms = False, 0
+        self._is_open, self._skew_ms, self._guard_ms = False, 0, 0
         # By neighbour, how many of the times it asks for, and we listen for it: now, and in the round before.
         self._asked: dict = {}
         self.attended: dict = {}
@@ -30,8 +30,8 @@ class Grid:
         self.told_start_ms = 0
         self.starts_ms: dict = {}
 
-    def open(self, skew_ms: int) -> None:
-        self.sent, self._is_open, self._skew_ms = 0, True, skew_ms
+    def open(self, skew_ms: int, guard_ms: int) -> None:
+        self.sent, self._is_open, self._skew_ms, self._guard_ms = 0, True, skew_ms, guard_ms
         self._asked, self.starts_ms, self.attended, self.attended_before = {}, {}, {}, self.attended
 
     def close(self) -> None:
@@ -52,8 +52,9 @@ class Grid:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
                 at_ms = self.starts_ms.get(neighbor, start_ms) + _TIMES_MS[sent] + neighbor.slot() * SLOT_MS
-                doubt_ms = self._skew_ms * (neighbor not in self.starts_ms)
-                moments_ms += [at_ms - doubt_ms, at_ms + doubt_ms]
+                # One that seems silent may have sent its beacon before it had this round's time.
+                doubt_ms = self._skew_ms + self._guard_ms * (neighbor.quiet > 0)
+                moments_ms += [at_ms] if neighbor in self.starts_ms else [at_ms - doubt_ms, at_ms + doubt_ms]
             elif attended.get(neighbor, 0) > sent and now_ms < time_ms:
                 attended[neighbor] = sent
         if len(moments_ms) == 1:

@@ -74,7 +74,7 @@ class Rounds(Continuous):
         self._calls = self.held_ms = 0
         self.is_on_time = self.has_napped = False
         self.bookings.clear()
-        self.grid.open(self.skew_ms)
+        self.grid.open(self.skew_ms, self.guard_ms)
         self.skew_ms = self.skew_ms * _SKEW_KEPT_EIGHTHS // 8
         slot = self.old_slot or self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
