@@ -15,6 +15,12 @@ GRID_END_MS = const(8100)
 _EARLY_MS = const(3)
 _LATE_MS = const(15)
 _TIMES_PER_ASKING = const(2)  # The next asking may be lost.
+_SHUFFLED_SLOTS = const(7)
+
+
+def _offset_ms(slot: int, sent: int) -> int:
+    # Naps blur the slots. Unshuffled, two motes would collide time after time, and their links look lossy.
+    return (slot + slot * sent % _SHUFFLED_SLOTS) * SLOT_MS
 
 
 class Grid:
@@ -47,11 +53,15 @@ class Grid:
         if not self._is_open or sent >= len(_TIMES_MS):
             return 0
         time_ms = self.told_start_ms + _TIMES_MS[sent]
-        moments_ms = [time_ms + slot * SLOT_MS]
+        moments_ms = [time_ms + _offset_ms(slot, sent)]
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                at_ms = self.starts_ms.get(neighbor, start_ms) + _TIMES_MS[sent] + neighbor.slot() * SLOT_MS
+                at_ms = (
+                    self.starts_ms.get(neighbor, start_ms)
+                    + _TIMES_MS[sent]
+                    + _offset_ms(neighbor.slot(), sent)
+                )
                 # One that seems silent may have sent its beacon before it had this round's time.
                 doubt_ms = self._skew_ms + self._guard_ms * (neighbor.quiet > 0)
                 moments_ms += [at_ms] if neighbor in self.starts_ms else [at_ms - doubt_ms, at_ms + doubt_ms]
