@@ -336,3 +336,43 @@ def test_the_first_word_of_a_power_cut_tells_its_extent(uplinks):
     ((_, notice),) = site.notices
     assert {notice.alert.mote, *notice.alert.motes} - {None} == {mote.id for mote in site}
     assert all(mote.name in notice.alert.text for mote in site)
+
+
+def test_a_receiver_that_stalls_right_after_a_jammed_sender_was_reset_gets_no_longer_wait():
+    site = formed(power="battery")
+    site["u"].faults.sender_jammed = True
+    site.run_until(lambda: site["u"].resets, timeout_s=11 * site.period_s)
+    site.run(5)
+    site["u"].faults.receiver_stalled = True
+    site.run_until(lambda: len(site["u"].resets) == 2, timeout_s=11 * site.period_s)
+    await_everyone(site)
+
+
+def test_a_mote_that_seldom_hears_an_answer_does_not_blame_its_radio():
+    site = formed(RING | {(name, "faint"): 0.97 for name in "abcdx"}, power="battery", burst_s=1)
+    for name in "abcdx":
+        site.link(name, "faint").pdr = 0.1
+    site.run(400 * site.period_s)
+    assert site["faint"].resets == []
+    heard = site["faint"].logic.neighbors.table.values()
+    assert max(neighbor.pdr for neighbor in heard) < 0.3
+
+
+def test_a_mote_without_links_is_announced_once_however_its_reports_falter():
+    site = VirtualSite(RING | {(name, "far"): 0.97 for name in "abx"}, uplinks=["u"], power="battery")
+    for name in "abx":
+        site.link(name, "far").pdr = 0.25
+    site.run_until(lambda: site.open_alerts("network_split"), timeout_s=100 * site.period_s, step_s=60)
+    for pdr, periods in ((0, 6), (0.97, 40)):
+        for name in "abx":
+            site.link("far", name).pdr = pdr
+        site.run(periods * site.period_s)
+    assert [n.change for _, n in site.notices if n.alert.kind == "network_split"] == ["open"]
+
+
+def test_motes_behind_a_dropping_relay_that_an_uplink_still_hears_are_not_taken_for_unpowered():
+    children = "bcd"
+    site = formed(dict.fromkeys([("u", "a"), *(("a", name) for name in children)], 0.97))
+    site["a"].drop_relayed()
+    site.run_until(lambda: site.open_alerts("outage"), timeout_s=40 * site.period_s)
+    assert "other motes still hear them, so check their relays" in site.open_alerts("outage")[0].text

@@ -1,6 +1,6 @@
 """The slotted round. `benchmarks.energy` has the figures for whole sites."""
 
-from itertools import cycle, pairwise
+from itertools import combinations, cycle, pairwise
 from random import Random
 from types import SimpleNamespace
 
@@ -17,6 +17,10 @@ QUIET = {"gateway": {"search": {"method": "off"}}}
 
 def slotted(site):
     return {mote.name for mote in site if getattr(mote.logic.schedule, "is_slotted", False)}
+
+
+def between_rounds(site, name):
+    site.run_until(lambda: site[name].logic.schedule.phase_ms() in range(-30_000, -20_000), step_s=2)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +81,7 @@ def test_only_the_neighbours_of_a_released_mote_go_without_a_slot():
 def test_an_alert_leaves_through_a_fallback_in_the_round_in_which_the_parent_dies():
     links = dict.fromkeys([("u", "a"), ("u", "b"), ("a", "c"), ("b", "c"), ("a", "p"), ("b", "q")], 1.0)
     site = formed(links, **QUIET)
-    site.run_until(lambda: site["c"].logic.schedule.phase_ms() in range(-30_000, -20_000), step_s=2)
+    between_rounds(site, "c")
     router, relay = site["c"].logic.router, site["c"].logic.relay
     early, late = sorted((site["a"], site["b"]), key=lambda mote: mote.logic.schedule.turn)
     router.assign(type("Told", (), {"parent": early.id, "fallback": late.id, "is_leaf": lambda _: True})())
@@ -111,7 +115,7 @@ def test_bundles_fit_a_frame_and_no_parcel_passes_for_delivered_that_was_not(see
 
 def test_an_uplink_serves_each_branch_at_its_own_turn():
     site = formed({("u", name): 1.0 for name in "abc"}, **QUIET)
-    site.run_until(lambda: site["a"].logic.schedule.phase_ms() in range(-30_000, -20_000), step_s=2)
+    between_rounds(site, "a")
     for name in "abc":
         site[name].raise_alert("app_error", name)
     site.run(2 * site.period_s)
@@ -161,3 +165,100 @@ def test_uplinks_that_drift_apart_while_the_gateway_is_away_cause_no_alert():
     site.run(40 * site.period_s)
     assert {alert.json["kind"] for alert in alerts} <= {"rejoined"}
     assert site.notices == [] and slotted(site) == set("uabv")
+
+
+def test_alerts_go_ahead_of_other_parcels_and_keep_their_own_order():
+    module = firmware().module("mote.envelopes")
+    envelopes, lane = module.Envelopes("00" * 32, bytes(6), 1), lane_module.Lane(SimpleNamespace(now_ms=0), 0)
+    for number, kind in enumerate(
+        [module.REPORT, module.READINGS, module.ALERT, module.REPORT, module.ALERT]
+    ):
+        lane.add(number, b"\0" + envelopes.seal(kind, b"text")[0])
+    assert [entry[1] for entry in lane.queue] == [2, 4, 0, 1, 3]
+
+
+def test_an_alert_that_missed_its_meeting_gets_through_behind_the_next_beacon():
+    site = formed(dict.fromkeys(pairwise("uab"), 1.0), **QUIET)
+    between_rounds(site, "b")
+    alerts, link = site.record("alert", "b"), site.link("b", "a")
+    site["b"].raise_alert("app_error", "urgent")
+    for is_first in (True, False):
+        assert alerts == []
+        link.pdr = 0 if is_first else 1
+        site.run_until(lambda: site["b"].logic.schedule.phase_ms() in range(600, 900), step_s=0.1)
+        link.pdr = 0
+        between_rounds(site, "b")
+    assert [alert.json["detail"] for alert in alerts] == ["urgent"]
+
+
+def test_a_mote_that_hears_no_beacon_takes_the_time_from_an_acknowledgement():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    between_rounds(site, "a")
+    site["a"].logic.reception._on_beacon = lambda *_: None
+    site["a"].raise_alert("app_error", "so that it has something to hand over")
+    site["a"].step_clock(seconds=0.2)
+    site.run(site.period_s)
+    ours, theirs = (
+        mote.logic.schedule.position_ms(mote.logic.clock.update()) - 1000 * mote.device.now_s
+        for mote in (site["a"], site["u"])
+    )
+    assert abs(ours - theirs) < 60
+
+
+def test_a_mote_stays_in_its_old_slot_until_its_neighbours_have_heard_of_the_new_one():
+    site = formed(dict.fromkeys([*pairwise("uab"), ("u", "b")], 1.0), **QUIET)
+    between_rounds(site, "a")
+    alerts, schedule = site.record("alert"), site["a"].logic.schedule
+    site.link("a", "b").pdr = 0
+    schedule.assign(100)
+    site.run(3 * site.period_s - 1)
+    site.link("a", "b").pdr = 1
+    assert schedule.old_slot
+    site.run(5 * site.period_s)
+    assert schedule.beacon_ms == 500 and site["b"].logic.neighbors.table[site["a"].mac].quiet == 0
+    assert [alert.json for alert in alerts if alert.json["kind"] == "silence"] == []
+
+
+def test_no_two_slots_keep_close_through_most_of_a_rounds_extra_beacons():
+    offset_ms = firmware().module("mote.grid")._offset_ms
+    for slot, other in combinations(range(1, 141), 2):
+        assert sum(abs(offset_ms(slot, sent) - offset_ms(other, sent)) <= 5 for sent in range(1, 6)) <= 3
+
+
+def test_the_probes_of_a_neighbour_that_seems_silent_are_awaited_a_guard_earlier_and_later():
+    def window_ms(quiet):
+        booked = {}
+        grid = firmware().module("mote.grid").Grid(lambda time, *span: booked.update({time: span}))
+        neighbor = firmware().module("mote.neighbor").Neighbor()
+        neighbor.note_beacon(10 << 8, 0, 0, False)
+        neighbor.quiet = quiet
+        grid.open(0, 100)
+        grid.next_at_ms(0, 0, 10, [neighbor], lambda _: True)
+        return booked[0]
+
+    assert (window_ms(0), window_ms(2)) == ((797, 815), (697, 915))
+
+
+def test_an_uplink_takes_no_drift_from_a_first_time_that_was_a_second_out():
+    site = VirtualSite({("u", "a"): 1.0}, uplinks=["u"], power="battery", **QUIET)
+    site.run_until(lambda: site["u"].logic and site["u"].logic.schedule.is_set(), step_s=0.5)
+    site["u"].logic.schedule.start_ms += 1000
+    for _ in range(6):
+        site.run(site.period_s)
+        assert abs(site["u"].logic.clock._drift) < 0.003
+
+
+def test_an_answer_ahead_of_the_regular_beacon_counts_no_losses_for_a_hearer_that_slept():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    site.run_until(lambda: not site["a"].logic.radio.on, step_s=1)
+    neighbor, beacons = site["a"].logic.neighbors.table[site["u"].mac], site["u"].logic.beacons
+    between_rounds(site, "a")
+    lost_before = (neighbor.expected - neighbor.heard) % 256
+    for _ in range(3):
+        beacons._send_off_grid(may_ask=False)
+    station = site["a"].device.station
+    site.run_until(lambda: station.tuned_at_s <= site.now_s and beacons._regular_is_due, step_s=0.002)
+    site["u"].device.now_s = max(site["u"].device.now_s, site.now_s)
+    beacons._send_off_grid(may_ask=False)
+    site.run(2 * site.period_s)
+    assert (neighbor.expected - neighbor.heard) % 256 == lost_before

@@ -169,3 +169,11 @@ def test_a_full_room_keeps_the_table_bounded_and_every_assigned_link_in_it():
     world.run(30)
     assert len(table) == 32
     assert all(table[world[name].mac].is_watched() for name in left_out)
+
+
+@pytest.mark.parametrize(("beacon_s", "periods"), [(5, 4), (10, 3)])
+def test_a_silence_takes_a_period_more_where_three_could_share_one_blackout(beacon_s, periods):
+    world, alerts = watching(beacon_s=beacon_s)
+    world.link(next(peer for name, peer in TRIANGLE if name == "m"), "m").pdr = 0
+    world.run(6 * beacon_s)
+    assert [alert.json["observed"] for alert in alerts] == [periods * beacon_s]

@@ -117,3 +117,18 @@ def test_a_wait_that_a_relay_has_overstated_moves_nothing():
     assert not clock.has_leapt(600, 1000, waited_s=445)
     clock.note(600, 1000, waited_s=445)
     assert clock.time_of(600) == pytest.approx(600)
+
+
+def test_a_small_overstatement_shows_against_the_clocks_known_rate():
+    clock = MoteClock(rate=0.99)
+    for stamp_s, waited_s in ((0, 3), (360, 63), (600, 240)):
+        clock.note(stamp_s, 0.99 * stamp_s + waited_s, waited_s)
+    clock.note(850, 0.99 * 850 + 480, waited_s=490)
+    assert clock.time_of(850) == pytest.approx(0.99 * 850, abs=1)
+
+
+def test_a_prompt_message_undoes_a_first_one_whose_wait_was_overstated():
+    clock = MoteClock()
+    clock.note(0, 300, waited_s=330)
+    clock.note(360, 361, waited_s=1)
+    assert clock.time_of(0) == pytest.approx(0, abs=1)

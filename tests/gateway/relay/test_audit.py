@@ -56,3 +56,10 @@ def test_a_relay_that_stood_in_once_is_not_blamed_for_the_parent():
     sightings = {X: sighting(0), Z: sighting(600), GOOD: sighting(600), BAD: sighting(600)}
     sightings[X].parent, sightings[X].told_parent = BAD, GOOD
     assert list(find_droppers(trails, sightings, 600)) == [BAD]
+
+
+def test_a_mote_that_last_reported_on_its_own_connection_is_evidence_against_no_relay():
+    sightings = {X: sighting(0), GOOD: sighting(600)}
+    assert list(find_droppers({X: trail_through(GOOD, 0)}, sightings, 600)) == [GOOD]
+    sightings[X].is_relayed = False
+    assert find_droppers({X: trail_through(GOOD, 0)}, sightings, 600) == {}

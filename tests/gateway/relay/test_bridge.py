@@ -1,4 +1,5 @@
 import json
+import random
 import struct
 
 import networkx as nx
@@ -112,3 +113,22 @@ def test_load_is_spread_over_an_uplinks_neighbours_and_spares_a_weak_one():
     routes = routing.routes([*"abc", *leaves], {})
     a, b, c = (sum(routes[mote].parent == relay for mote in leaves) for relay in "abc")
     assert abs(a - b) <= 4 and c <= 4 and routing.routes(routes, routes) == routes
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_mote_is_told_a_parent_that_it_would_refuse(seed):
+    draw, graph = random.Random(seed), nx.random_geometric_graph(80, 0.22, seed=seed)
+    graph = nx.relabel_nodes(graph, str)
+    nx.set_node_attributes(graph, {mote: 1 / draw.uniform(20, 100) for mote in graph}, "weight")
+    nx.set_edge_attributes(graph, {link: draw.uniform(0.4, 1) for link in graph.edges}, "quality")
+    routes = Routing(graph, set(graph), {"0"}, ()).routes(set(graph) - {"0"}, {})
+
+    def cost_through(relay, mote):
+        return graph[mote][relay]["quality"] ** -1.5 + way_cost(relay)
+
+    def way_cost(mote):
+        return cost_through(routes[mote].parent, mote) if mote in routes else 0
+
+    for mote, route in routes.items():
+        best = min(cost_through(relay, mote) for relay in graph[mote])
+        assert way_cost(route.parent) < best and cost_through(route.parent, mote) <= best + 1.5

@@ -98,14 +98,13 @@ def assign_slots(
 
 
 def _rivals(links: nx.Graph, hearing: nx.Graph) -> dict[str, set[str]]:
-    """For each mote, those that must not send when it does: a linked neighbour of one could hear the other."""
+    """For each mote, those that must not send when it does, because somebody could hear both."""
     rivals: dict[str, set[str]] = {mote: set() for mote in hearing}
     for listener, heard in hearing.adjacency():
         shared = Counter(far for near in heard for far in hearing[near])
-        audible = {listener, *heard, *(far for far, count in shared.items() if count >= _COMMON_NEIGHBORS)}
-        # One without links depends on whomever it hears.
-        for sender in (rivals.keys() & links.adj.get(listener, ())) or heard:
-            for other in audible - {sender}:
+        faint = {far for far, count in shared.items() if count >= _COMMON_NEIGHBORS}
+        for sender in heard:
+            for other in {listener, *heard, *(faint if links.has_edge(listener, sender) else ())} - {sender}:
                 rivals[sender].add(other)
                 rivals[other].add(sender)
     return rivals
