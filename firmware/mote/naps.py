@@ -112,7 +112,7 @@ class Naps:
         table = neighbors.table
         self._spans = spans = {mac: span for mac, span in self._spans.items() if mac in table}
         self._follow_move()
-        first_ms = last_ms = schedule.slot * SLOT_MS
+        first_ms = last_ms = (schedule.old_slot or schedule.slot) * SLOT_MS
         self._rounds += 1
         if self._rounds >= min(_MOST_SURVEY_ROUNDS, _SURVEY_EVERY_MS // schedule.period_ms):
             self._rounds, first_ms = 0, 0
