@@ -97,6 +97,7 @@ class Beacons:
             sleeps,
             not schedule.has_napped and schedule.end_ms >= LONGEST_WINDOW_MS,
         )
+        schedule.follow_move(self._neighbors.table.values())
         self._regular_is_due = False
         self._probe_at_ms = self._exact_at_ms = _NOT_DUE
         if self._schedule.in_rounds:

@@ -191,6 +191,7 @@ class Courier:
         self._is_behind = False
         self._send(self._up, self._up.queue[: self._up.count_alerts()], parent)
         self._up.give_up()
+        self.was_answered = None  # We do not wait for that.
         return self._up.due_ms
 
     def _meet(self, parent: bytes) -> int:

@@ -71,6 +71,7 @@ class Health:
         self._unlinked_periods = 0  # From 1, once there is a plan, or anybody has shown whether it hears us.
         self._ailment = _WELL
         self.wants_reset = self._is_unheard = False
+        self._has_failed_to_send = False  # Since it was last well.
         if self._is_deaf:
             neighbors.assume_isolated(_DEAF_PERIODS)
 
@@ -94,6 +95,7 @@ class Health:
             self._on_well(periods_up, has_route)
             return
         self._well_periods = 0
+        self._has_failed_to_send = self._has_failed_to_send or self._ailment == _CANNOT_SEND
         self._ailing_periods += 1
         if is_thorough and self._ailing_periods >= self._patience_periods(was_answered is False):
             self.wants_reset = True
@@ -118,7 +120,7 @@ class Health:
         return _UNHEARD if self._is_unheard else _WELL
 
     def _futile_resets(self) -> int:
-        if (self._ailment == _CANNOT_SEND) != (self._treated == _CANNOT_SEND):
+        if self._has_failed_to_send != (self._treated == _CANNOT_SEND):
             return 0  # That symptom is unmistakable, so this is a new fault.
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
@@ -138,6 +140,7 @@ class Health:
     def _on_well(self, periods_up: int, has_route: bool) -> None:
         self._ailing_periods = min(0, self._ailing_periods + 1)
         self._well_periods += 1
+        self._has_failed_to_send = False
         if not self._boots.radio_resets:
             return
         is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
@@ -166,7 +169,6 @@ class Health:
         is_guess = self._ailment == _HEARS_NOTHING and not any(
             [n.is_measured() for n in self._neighbors.table.values()]
         )
-        self._boots.note_radio(
-            _WELL if is_guess else self._ailment, min(self._futile_resets() + 1, _MAX_FUTILE_RESETS)
-        )
+        treated = _CANNOT_SEND if self._has_failed_to_send else _WELL if is_guess else self._ailment
+        self._boots.note_radio(treated, min(self._futile_resets() + 1, _MAX_FUTILE_RESETS))
         return "the radio " + _SYMPTOMS[self._ailment]

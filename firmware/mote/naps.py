@@ -2,7 +2,7 @@
 # the beacons of the neighbours that matter to it. A mote that never sleeps never loads this.
 from micropython import const
 
-from .frames import ECHO_QUIET, NEW_HERE, NO_ROUTE, SLOT_MS, SLOTTED
+from .frames import NEW_HERE, NO_ROUTE, SLOT_MS, SLOTTED
 from .neighbor import HEARD_NOW
 from .rounds import HARD_OF_HEARING_ROUNDS, Rounds
 from .schedule import BEACONS_END_MS, MEETING_STEP_MS, WINDOW_MS
@@ -27,7 +27,6 @@ _CHILD_QUIET_PERIODS = const(3)
 _NEWCOMER_QUIET_PERIODS = const(2)
 _MAX_CHANCE_ROUNDS = const(10)
 _UNLIKELY = 0.002
-_MOST_MOVING_ROUNDS = const(8)
 _FAR_HOPS = const(3)
 _PROVEN_RATIO = 0.6
 _GUARDS_WITHOUT_TIME = const(3)
@@ -51,10 +50,10 @@ class Naps:
         self._first_ms = self._last_ms = 0  # Phases between which we listen, whoever is heard.
         self._opened_ms = self._closed_ms = 0  # Times of this round's first window.
         self._resume_ms = self._rounds = 0
-        self._moving_rounds = 0  # That have ended since a new slot came.
         # For how many rounds in a row all neighbours may go unheard by mere chance.
         self.chance_rounds = 0
         self._has_unslotted = self._has_children = self._is_leaf = self.holds_readings = False
+        self._has_heard = False  # A beacon, in this round.
         self._report_seq = 0  # When this round began.
 
     def wake_at_ms(self) -> int:
@@ -90,28 +89,19 @@ class Naps:
         return rounds * (chance < 1)
 
     def end_period(self) -> bool:
-        # Returns whether nothing was heard, which is still within chance.
+        # Returns whether no beacon gave the time, which is still within chance.
         schedule = self._schedule
         schedule.settle()
         if not schedule.missed:
             self.chance_rounds = self._count_chance_rounds()
-        return 0 < schedule.missed <= self.chance_rounds
-
-    def _follow_move(self) -> None:
-        # A neighbour that missed the new slot would go on listening at the old one, and take us for silent.
-        schedule = self._schedule
-        self._moving_rounds = self._moving_rounds + 1 if schedule.old_slot else 0
-        # The slot came after our beacon of the first round, and an echo may come before that of the last.
-        unheard = [n.quiet + n.echo[ECHO_QUIET] for n in self._neighbors.table.values() if n.echo]
-        if self._moving_rounds > min(_MOST_MOVING_ROUNDS, max(unheard or [0]) + 2):
-            schedule.old_slot = self._moving_rounds = 0
+        has_heard, self._has_heard = self._has_heard, False
+        return schedule.missed <= self.chance_rounds if schedule.missed else not has_heard
 
     def plan(self, parent: bytes | None, is_settled: bool) -> None:
         # Whom to listen for in the next round.
         neighbors, schedule = self._neighbors, self._schedule
         table = neighbors.table
         self._spans = spans = {mac: span for mac, span in self._spans.items() if mac in table}
-        self._follow_move()
         first_ms = last_ms = (schedule.old_slot or schedule.slot) * SLOT_MS
         self._rounds += 1
         if self._rounds >= min(_MOST_SURVEY_ROUNDS, _SURVEY_EVERY_MS // schedule.period_ms):
@@ -144,6 +134,7 @@ class Naps:
 
     def on_beacon(self, mac: bytes, neighbor: "Neighbor", head: "Head", at_ms: int) -> None:
         self._has_children = self._has_children or neighbor.is_child
+        self._has_heard = True
         self._awaited.pop(mac, None)
         phase_ms = head.position_ms % self._schedule.period_ms
         if not head.index and abs(at_ms - phase_ms - self._schedule.start_ms) < _MOST_APART_MS:

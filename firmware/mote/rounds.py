@@ -2,12 +2,14 @@
 from micropython import const
 
 from .drift import MAX_GUARD_MS, Drift
-from .frames import SLOT_MS
+from .frames import ECHO_HEARD, SLOT_MS
 from .grid import GRID_END_MS, Grid
 from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from .clock import Clock
 
 # Without a slot a beacon goes out by then, because a leaf of the first firmware may sleep soon after.
@@ -20,6 +22,7 @@ _TURN_MS = const(70)
 _TURNS = const(19)
 _TURN_STRIDE = const(7)  # Neighbouring slots get turns far apart.
 _MAX_MEETING_STEPS = const(14)
+_MOST_MOVING_ROUNDS = const(8)
 
 _LONE_GUARDS = 1.5  # With few neighbours, waking late for the first may mean no time at all.
 _MAX_SKEW_MS = const(100)
@@ -54,6 +57,8 @@ class Rounds(Continuous):
         self.held_ms = 0  # The radio stays on until this phase.
         self.skew_ms = 0  # How far neighbours with another uplink's time have been from ours, lately.
         self.old_slot = 0  # From which a new one is announced, until the neighbours know.
+        self._moving_rounds = 0
+        self._heard_before: dict = {}  # By neighbour: its count of our beacons when that began.
         self._number = 1
         self._hearsay: tuple = ()
         self._lacked_time, self._chance_rounds = False, 0
@@ -61,8 +66,18 @@ class Rounds(Continuous):
         self._calls = self._doubt_ms = 0
 
     def assign(self, slot: int) -> None:
+        self._moving_rounds *= slot == self.slot
         old_slot, self.slot = self.old_slot or self.slot, slot
         self.old_slot = old_slot if slot not in (0, old_slot) else 0
+
+    def follow_move(self, neighbors: "Iterable") -> None:
+        # A neighbour that missed the new slot would go on listening at the old one, and take us for silent.
+        if self._moving_rounds == 1:
+            self._heard_before = {each: each.echo[ECHO_HEARD] for each in neighbors if each.echo}
+        elif self._moving_rounds:
+            is_missed = any([n.echo and n.echo[ECHO_HEARD] == self._heard_before.get(n) for n in neighbors])
+            if self._moving_rounds >= _MOST_MOVING_ROUNDS or not is_missed:
+                self.old_slot, self._moving_rounds, self._heard_before = 0, 0, {}
 
     def is_sure(self) -> bool:
         # Whether it has the site's time, to within its guard.
@@ -76,6 +91,7 @@ class Rounds(Continuous):
         self.bookings.clear()
         self.grid.open(self.skew_ms, self.guard_ms)
         self.skew_ms = self.skew_ms * _SKEW_KEPT_EIGHTHS // 8
+        self._moving_rounds += self.old_slot > 0
         slot = self.old_slot or self.slot
         self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
         self.end_ms = GRID_END_MS if self.is_slotted else WINDOW_MS

@@ -3,6 +3,8 @@ from micropython import const
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from .clock import Clock
     from .grid import Grid
 
@@ -35,6 +37,10 @@ class Continuous:
         self.least_silence = _SILENT_PERIODS + (self.in_rounds or period_ms < _SHORT_PERIOD_MS)
 
     def assign(self, slot: int) -> None:
+        pass
+
+    def follow_move(self, neighbors: "Iterable") -> None:
+        # At the end of a period: takes up a new slot once these know of it.
         pass
 
     def begin(self, is_settled: bool) -> None:

@@ -264,13 +264,14 @@ def test_an_answer_ahead_of_the_regular_beacon_counts_no_losses_for_a_hearer_tha
     assert (neighbor.expected - neighbor.heard) % 256 == lost_before
 
 
-def test_a_mote_that_moves_to_an_earlier_slot_stays_awake_for_the_old_one():
+@pytest.mark.parametrize(("mover", "peer"), ["au", "ua"])
+def test_a_mote_that_moves_to_a_later_or_earlier_slot_is_heard_in_every_round(mover, peer):
     site = formed({("u", "a"): 1.0}, **QUIET)
-    schedule, heard = site["a"].logic.schedule, site["u"].logic.neighbors.table[site["a"].mac]
-    for slot in (100, 10):
+    schedule, heard = site[mover].logic.schedule, site[peer].logic.neighbors.table[site[mover].mac]
+    for slot in (100, 12):
         between_rounds(site, "a")
         schedule.assign(slot)
         for _ in range(5):
             site.run(site.period_s)
-            assert (heard.quiet, heard.slot()) == (0, slot)
+            assert heard.quiet <= 0 and heard.slot() == slot
         assert schedule.beacon_ms == 5 * slot
