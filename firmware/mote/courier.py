@@ -2,7 +2,7 @@
 # Motes with slots trade parcels at the parent's meeting, as many in a frame as fit: a bundle.
 from micropython import const
 
-from .frames import DOWN, DOWN_BUNDLE, SLOTTED, UP, UP_BUNDLE
+from .frames import DOWN, DOWN_BUNDLE, POSITION_BYTES, SLOTTED, UP, UP_BUNDLE
 from .lane import BURST_FRAMES, next_hop_of
 from .schedule import LONGEST_WINDOW_MS, WINDOW_MS
 
@@ -34,7 +34,6 @@ _SILENT_PARENT_PENALTY = const(10)
 _UNANSWERED_ROUND_PENALTY = const(24)
 _LOOP_PENALTY = const(40)
 _LOOP_PAUSE_MS = const(500)  # Or parcels would race round it until the routes mend.
-_POSITION_BYTES = const(4)
 _IDLE = const(0)
 
 
@@ -89,12 +88,7 @@ class Courier:
         # Among poor links, an answer is often all that a mote hears in a round.
         schedule = self._schedule
         has_time = schedule.is_slotted and (schedule.is_on_time or not self._router.cost)
-        return schedule.position_ms(self._clock.update()).to_bytes(_POSITION_BYTES, "big") * has_time
-
-    def take_time(self, position: bytes, stamp: int) -> None:
-        # The radio may have repeated the answer, so any beacon's time is better.
-        if len(position) == _POSITION_BYTES and not self._schedule.is_on_time:
-            self._schedule.compare(int.from_bytes(position, "big"), self._clock.time_of(stamp), False)
+        return schedule.position_ms(self._clock.update()).to_bytes(POSITION_BYTES, "big") * has_time
 
     def on_ack(self, mac: bytes, hop_id: bytes, is_taken: bool) -> None:
         now_ms, is_meeting = self._clock.now_ms, self._meets(mac)

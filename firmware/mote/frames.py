@@ -13,6 +13,7 @@ DOWN_BUNDLE = const(7)
 TICKET = const(8)  # A new network key, for a mote that calls with an old one.
 
 SHORT_ADDRESS_BYTES = const(3)
+POSITION_BYTES = const(4)  # Of the time in the schedule.
 SLOT_MS = const(5)
 ROUSING = b"\0"  # The body of a hello that asks its hearers only to stay awake.
 # Costs of a route. An uplink without its broker still holds the schedule, but any real route wins.

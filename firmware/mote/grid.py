@@ -10,9 +10,14 @@ if TYPE_CHECKING:
 
     from .neighbor import Neighbor
 
-_TIMES_MS = (750, 3300, 4300, 5300, 6300, 7300)  # Phases, to which each mote adds its slot.
-GRID_END_MS = const(8100)
-_EARLY_MS = const(3)
+# Phases, to which each mote adds its slot. One lies before the meetings, and the others after them.
+_FIRST_TIME_MS = const(750)
+_SECOND_TIME_MS = const(3300)
+_TIMES = const(6)
+_GAP_MS = const(1500)  # Beacons that share a blackout would pass for a lossy link.
+_GAPS_PER_ROUND = const(10)
+_LAST_OFFSET_MS = const(800)
+_EARLY_MS = const(5)
 _LATE_MS = const(15)
 _TIMES_PER_ASKING = const(2)  # The next asking may be lost.
 _SHUFFLED_SLOTS = const(7)
@@ -24,8 +29,8 @@ def _offset_ms(slot: int, sent: int) -> int:
 
 
 class Grid:
-    def __init__(self, book: "Callable") -> None:
-        self._book = book
+    def __init__(self, book: "Callable", period_ms: int) -> None:
+        self._book, self._gap_ms = book, min(_GAP_MS, period_ms // _GAPS_PER_ROUND)
         self.sent = 0  # Our beacons on it in this round.
         self._is_open, self._skew_ms, self._guard_ms = False, 0, 0
         # By neighbour, how many of the times it asks for, and we listen for it: now, and in the round before.
@@ -36,6 +41,12 @@ class Grid:
         self.told_start_ms = 0
         self.starts_ms: dict = {}
 
+    def _phase_ms(self, sent: int) -> int:
+        return _SECOND_TIME_MS + (sent - 1) * self._gap_ms if sent else _FIRST_TIME_MS
+
+    def end_ms(self) -> int:
+        return self._phase_ms(_TIMES - 1) + _LAST_OFFSET_MS
+
     def open(self, skew_ms: int, guard_ms: int) -> None:
         self.sent, self._is_open, self._skew_ms, self._guard_ms = 0, True, skew_ms, guard_ms
         self._asked, self.starts_ms, self.attended, self.attended_before = {}, {}, {}, self.attended
@@ -44,24 +55,21 @@ class Grid:
         self._is_open = False
 
     def note_asking(self, neighbor: "Neighbor", is_urgent: bool) -> None:
-        times = len(_TIMES_MS) if is_urgent else self.sent + _TIMES_PER_ASKING
+        times = _TIMES if is_urgent else self.sent + _TIMES_PER_ASKING
         self._asked[neighbor] = max(self._asked.get(neighbor, 0), times)
 
     def next_at_ms(self, start_ms: int, now_ms: int, slot: int, neighbors: list, asks: "Callable") -> int:
         # Books the next time if any of these neighbours calls for it, and returns our moment in it; or 0.
         sent, attended = self.sent, self.attended
-        if not self._is_open or sent >= len(_TIMES_MS):
+        if not self._is_open or sent >= _TIMES:
             return 0
-        time_ms = self.told_start_ms + _TIMES_MS[sent]
+        phase_ms = self._phase_ms(sent)
+        time_ms = self.told_start_ms + phase_ms
         moments_ms = [time_ms + _offset_ms(slot, sent)]
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                at_ms = (
-                    self.starts_ms.get(neighbor, start_ms)
-                    + _TIMES_MS[sent]
-                    + _offset_ms(neighbor.slot(), sent)
-                )
+                at_ms = self.starts_ms.get(neighbor, start_ms) + phase_ms + _offset_ms(neighbor.slot(), sent)
                 # One that seems silent may have sent its beacon before it had this round's time.
                 doubt_ms = self._skew_ms + self._guard_ms * (neighbor.quiet > 0)
                 moments_ms += [at_ms] if neighbor in self.starts_ms else [at_ms - doubt_ms, at_ms + doubt_ms]

@@ -5,7 +5,7 @@ from binascii import hexlify
 from micropython import const
 
 from .alerts import REJOINED
-from .frames import CROWDED, HELLO, NEW_HERE, ON_TIME, ROAMING, ROUSING, Frame, short_address
+from .frames import CROWDED, NEW_HERE, ON_TIME, ROAMING, ROUSING, Frame, short_address
 from .schedule import WINDOW_MS
 from .search import LAST_CHANNEL
 
@@ -42,7 +42,6 @@ _GUIDING_PERIODS = const(2)
 _LONG_LOSS_PERIODS = const(4)
 _CALLER_WINDOW_MS = const(500)  # After the usual window.
 _ANSWER_MS = const(300)
-_SPARE_MS = const(30)
 
 
 class Life:
@@ -155,18 +154,6 @@ class Life:
         # Whether, since the last call, it has found its way or measured new neighbours.
         has_news, self._has_news = self._has_news, False
         return has_news
-
-    def call_parent(self, due_ms: int) -> int:
-        # A parent that was missed is asked for its beacon, in case our clocks have parted.
-        call_at_ms = self._schedule.call_at_ms()
-        if call_at_ms is None or not self._router.parent:
-            return due_ms
-        if call_at_ms > self._clock.now_ms:
-            self._schedule.stay_for(call_at_ms - self._clock.now_ms + _SPARE_MS)
-            return min(due_ms, call_at_ms)
-        self._radio.send(HELLO, short_address(self._router.parent))
-        self._schedule.note_call()
-        return self._clock.now_ms
 
     def on_hello(self, frame: Frame, neighbor: "Neighbor") -> None:
         self._search.note_hello(frame.body == ROUSING)

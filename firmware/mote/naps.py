@@ -2,15 +2,16 @@
 # the beacons of the neighbours that matter to it. A mote that never sleeps never loads this.
 from micropython import const
 
-from .frames import NEW_HERE, NO_ROUTE, SLOT_MS, SLOTTED
+from .frames import HELLO, NEW_HERE, NO_ROUTE, POSITION_BYTES, SLOT_MS, SLOTTED, short_address
 from .neighbor import HEARD_NOW
-from .rounds import HARD_OF_HEARING_ROUNDS, Rounds
+from .rounds import HARD_OF_HEARING_ROUNDS, UNSLOTTED_END_MS, Rounds
 from .schedule import BEACONS_END_MS, MEETING_STEP_MS, WINDOW_MS
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
     from .beacon_codec import Head
     from .clock import Clock
+    from .frames import Frame
     from .neighbor import Neighbor
     from .neighbors import Neighbors
     from .radio import Radio
@@ -30,6 +31,10 @@ _UNLIKELY = 0.002
 _FAR_HOPS = const(3)
 _PROVEN_RATIO = 0.6
 _GUARDS_WITHOUT_TIME = const(3)
+_CALLS = const(2)
+_CALL_GAP_MS = const(130)
+_SPARE_MS = const(30)
+_ANSWER_HEAD_BYTES = const(3)
 _LISTENING = "listening"
 _MEETING = "meeting"
 
@@ -49,7 +54,7 @@ class Naps:
         self._awaited: dict = {}  # By neighbour: the last phase for its beacon of this round.
         self._first_ms = self._last_ms = 0  # Phases between which we listen, whoever is heard.
         self._opened_ms = self._closed_ms = 0  # Times of this round's first window.
-        self._resume_ms = self._rounds = 0
+        self._resume_ms = self._rounds = self._calls = 0
         # For how many rounds in a row all neighbours may go unheard by mere chance.
         self.chance_rounds = 0
         self._has_unslotted = self._has_children = self._is_leaf = self.holds_readings = False
@@ -128,7 +133,7 @@ class Naps:
         relay.courier.may_wait = (
             self.holds_readings and is_leaf and not (self._has_children or len(relay.up.queue) > 1)
         )
-        self._opened_ms, self._closed_ms = self._clock.now_ms, 0
+        self._opened_ms, self._closed_ms, self._calls = self._clock.now_ms, 0, 0
         if self._has_unslotted:
             self._schedule.hold(WINDOW_MS)
 
@@ -144,6 +149,29 @@ class Naps:
             slot_ms = head.slot * SLOT_MS
             sent_ms = slot_ms if head.index else phase_ms
             self._spans[mac] = (min(sent_ms, slot_ms), min(max(sent_ms, slot_ms), BEACONS_END_MS))
+
+    def on_answer(self, frame: "Frame") -> None:
+        # The radio may have repeated it, so any beacon's time is better.
+        position = frame.body[_ANSWER_HEAD_BYTES:]
+        if len(position) == POSITION_BYTES and not self._schedule.is_on_time:
+            self._schedule.compare(int.from_bytes(position, "big"), self._clock.time_of(frame.stamp), False)
+
+    def call_parent(self, parent: bytes | None, due_ms: int) -> int:
+        # A parent that was missed is asked for its beacon, in case our clocks have parted. That goes on for
+        # as long as the time is in doubt: the parent may wake later than we think.
+        schedule, now_ms = self._schedule, self._clock.now_ms
+        first_ms = UNSLOTTED_END_MS + schedule.guard_ms
+        phase_ms = first_ms + self._calls * _CALL_GAP_MS
+        is_wanted = self._calls < _CALLS or phase_ms < UNSLOTTED_END_MS + schedule.doubt_ms
+        if schedule.is_slotted or not (parent and schedule.missed and is_wanted):
+            return due_ms
+        if (wait_ms := schedule.start_ms + phase_ms - now_ms) > 0:
+            schedule.stay_for(wait_ms + _SPARE_MS)
+            return min(due_ms, now_ms + wait_ms)
+        self._radio.send(HELLO, short_address(parent))
+        self._calls = (schedule.phase_ms() - first_ms) // _CALL_GAP_MS + 1
+        schedule.stay_for(_CALL_GAP_MS + _SPARE_MS)
+        return now_ms
 
     def poll(self, due_ms: int = 0) -> int:
         # In a round with a slot: stops and starts the radio, or ends the round. Returns when to call again.

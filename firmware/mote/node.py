@@ -217,7 +217,7 @@ class Mote:
         if self._in_period:
             if self._naps:
                 self._naps.plan_meetings(self.report_seq, bool(self.alerts.queue))
-                due_ms = self.life.call_parent(due_ms)
+                due_ms = self._naps.call_parent(self.router.parent, due_ms)
             return min(due_ms, self.relay.courier.poll(), schedule.start_ms + schedule.end_ms)
         return due_ms
 

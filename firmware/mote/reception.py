@@ -2,7 +2,7 @@
 from micropython import const
 
 from .beacon_codec import offers_gateway, peek
-from .frames import BEACON, HELLO, INVITED, OFFLINE_COST, ON_TIME, Frame
+from .frames import ACK, BEACON, HELLO, INVITED, OFFLINE_COST, ON_TIME, Frame
 
 TYPE_CHECKING = const(0)
 if TYPE_CHECKING:
@@ -102,6 +102,8 @@ class Reception:
             self._life.on_hello(frame, neighbor)
         else:
             self._relay.receive(frame)
+            if self._naps and frame.kind == ACK:
+                self._naps.on_answer(frame)
 
     def _on_beacon(self, frame: Frame, neighbor: "Neighbor") -> None:
         at_ms = self._clock.time_of(frame.stamp) - _FLIGHT_MS

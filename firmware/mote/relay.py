@@ -125,7 +125,6 @@ class Relay:
             return
         if frame.kind == ACK:
             self.courier.on_ack(mac, hop_id, rest[0] > 0)
-            self.courier.take_time(rest[1:], frame.stamp)
             return
         # Our last answer may have been lost: answer again, but take the parcels once.
         mark, marks = hop_id + bytes((frame.boot & _BYTE_MASK,)), self._last_taken.get(mac, b"")

@@ -3,7 +3,7 @@ from micropython import const
 
 from .drift import MAX_GUARD_MS, Drift
 from .frames import ECHO_HEARD, SLOT_MS
-from .grid import GRID_END_MS, Grid
+from .grid import Grid
 from .schedule import BEACONS_END_MS, LONGEST_WINDOW_MS, MEETING_STEP_MS, WINDOW_MS, Continuous
 
 TYPE_CHECKING = const(0)
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .clock import Clock
 
 # Without a slot a beacon goes out by then, because a leaf of the first firmware may sleep soon after.
-_UNSLOTTED_END_MS = const(460)
+UNSLOTTED_END_MS = const(460)
 _EDGE_MS = const(30)  # Beacons keep clear of the end of their part, since no two clocks quite agree.
 _PROBE_GAP_MS = const(450)
 _SURVEY_ROUNDS = const(30)
@@ -35,8 +35,6 @@ _MAX_DOUBT = 0.04
 _FIRST_DOUBT_MS = const(1200)  # One miss or leap is more often noise, which long rounds make dear.
 _DOUBT_ROUNDS = const(5)  # Past these, searching helps.
 HARD_OF_HEARING_ROUNDS = const(3)  # A mote is that if more rounds can pass unheard by chance.
-_CALLS = const(2)
-_CALL_GAP_MS = const(130)
 
 # An error of a sixteenth of a round is no drift, but another schedule.
 _RESTART_FRACTION = const(16)
@@ -53,7 +51,7 @@ class Rounds(Continuous):
         self._drift = Drift(clock, period_ms)
         self.guard_ms = self._drift.guard_ms
         self.bookings: dict = {}
-        self.grid = Grid(self.book)
+        self.grid = Grid(self.book, period_ms)
         self.held_ms = 0  # The radio stays on until this phase.
         self.skew_ms = 0  # How far neighbours with another uplink's time have been from ours, lately.
         self.old_slot = 0  # From which a new one is announced, until the neighbours know.
@@ -63,7 +61,7 @@ class Rounds(Continuous):
         self._hearsay: tuple = ()
         self._lacked_time, self._chance_rounds = False, 0
         self.missed = 1  # Rounds begun since we last had the time.
-        self._calls = self._doubt_ms = 0
+        self.doubt_ms = 0  # How much wider the window is while the time is in doubt.
 
     def assign(self, slot: int) -> None:
         self._moving_rounds *= slot == self.slot
@@ -81,20 +79,20 @@ class Rounds(Continuous):
 
     def is_sure(self) -> bool:
         # Whether it has the site's time, to within its guard.
-        return not self._doubt_ms and self.is_set()
+        return not self.doubt_ms and self.is_set()
 
     def begin(self, is_settled: bool) -> None:
-        self.is_slotted = is_settled and self.slot > 0 and not self._doubt_ms
+        self.is_slotted = is_settled and self.slot > 0 and not self.doubt_ms
         self.surveying = not (self._number or self.is_slotted)
-        self._calls = self.held_ms = 0
+        self.held_ms = 0
         self.is_on_time = self.has_napped = False
         self.bookings.clear()
         self.grid.open(self.skew_ms, self.guard_ms)
         self.skew_ms = self.skew_ms * _SKEW_KEPT_EIGHTHS // 8
         self._moving_rounds += self.old_slot > 0
         slot = self.old_slot or self.slot
-        self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(_UNSLOTTED_END_MS - _EDGE_MS)
-        self.end_ms = GRID_END_MS if self.is_slotted else WINDOW_MS
+        self.beacon_ms = slot * SLOT_MS or self._clock.jitter_ms(UNSLOTTED_END_MS - _EDGE_MS)
+        self.end_ms = self.grid.end_ms() if self.is_slotted else WINDOW_MS
 
     def advance(self, is_following: bool, chance_rounds: int) -> None:
         self.grid.close()
@@ -107,9 +105,9 @@ class Rounds(Continuous):
         missed = self.missed * (self.missed > chance_rounds)
         doubt = _DOUBT_PER_ROUND * (missed + (not drift.is_settled()) + bool(drift.leap))
         is_in_doubt = is_following and missed <= _DOUBT_ROUNDS + chance_rounds
-        self._doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
+        self.doubt_ms = int(min(_MAX_DOUBT, doubt) * self.period_ms) * is_in_doubt
         if missed + bool(drift.leap) == 1 and drift.is_settled():
-            self._doubt_ms = min(self._doubt_ms, _FIRST_DOUBT_MS + int(abs(drift.leap) * self.period_ms))
+            self.doubt_ms = min(self.doubt_ms, _FIRST_DOUBT_MS + int(abs(drift.leap) * self.period_ms))
         self.missed = min(self.missed + 1, _MAX_MISSED)
         while True:
             self.start_ms += self.period_ms
@@ -124,7 +122,7 @@ class Rounds(Continuous):
     def opens_at_ms(self) -> int:
         is_lone = 0 < self._chance_rounds <= HARD_OF_HEARING_ROUNDS
         early_ms = int(self.error_ms() * (_LONE_GUARDS if is_lone else 1))
-        return self.start_ms - early_ms - self._doubt_ms - self.skew_ms
+        return self.start_ms - early_ms - self.doubt_ms - self.skew_ms
 
     def turn_below(self, hops: int, turn: int, child_slot: int) -> int:
         # An uplink is always there, so its branches take turns rather than wait for each other.
@@ -156,18 +154,6 @@ class Rounds(Continuous):
     def close(self) -> None:
         self.end_ms = self.phase_ms()
 
-    def call_at_ms(self) -> int | None:
-        # Calls go on for as long as the time is in doubt: the parent may wake later than we think.
-        phase_ms = _UNSLOTTED_END_MS + self.guard_ms + self._calls * _CALL_GAP_MS
-        is_due = self.missed and (self._calls < _CALLS or phase_ms < _UNSLOTTED_END_MS + self._doubt_ms)
-        return self.start_ms + phase_ms if is_due and not self.is_slotted else None
-
-    def note_call(self) -> None:
-        self._calls = max(
-            self._calls + 1, (self.phase_ms() - _UNSLOTTED_END_MS - self.guard_ms) // _CALL_GAP_MS + 1
-        )
-        self.stay_for(_CALL_GAP_MS + _EDGE_MS)
-
     def position_ms(self, at_ms: int) -> int:
         # The time since the last survey began.
         return (self._number * self.period_ms + at_ms - self.start_ms) % (_SURVEY_ROUNDS * self.period_ms)
@@ -181,7 +167,7 @@ class Rounds(Continuous):
         error_ms = self._error_of(position_ms, at_ms)
         if self.is_on_time:
             self._note_skew(error_ms * (is_on_time and abs(error_ms) < MAX_GUARD_MS))
-        elif abs(error_ms) < MAX_GUARD_MS + self._doubt_ms * is_on_time:
+        elif abs(error_ms) < MAX_GUARD_MS + self.doubt_ms * is_on_time:
             if is_on_time:
                 self.follow(position_ms, at_ms)
             else:

@@ -96,10 +96,3 @@ class Continuous:
     def compare(self, position_ms: int, at_ms: int, is_on_time: bool) -> None:
         # Notes the time of a neighbour that is not our parent.
         pass
-
-    def call_at_ms(self) -> int | None:
-        # When to call a parent that has not been heard in this period.
-        return None
-
-    def note_call(self) -> None:
-        pass

@@ -228,7 +228,7 @@ def test_no_two_slots_keep_close_through_most_of_a_rounds_extra_beacons():
 def test_the_probes_of_a_neighbour_that_seems_silent_are_awaited_a_guard_earlier_and_later():
     def window_ms(quiet):
         booked = {}
-        grid = firmware().module("mote.grid").Grid(lambda time, *span: booked.update({time: span}))
+        grid = firmware().module("mote.grid").Grid(lambda time, *span: booked.update({time: span}), 60_000)
         neighbor = firmware().module("mote.neighbor").Neighbor()
         neighbor.note_beacon(10 << 8, 0, 0, False)
         neighbor.quiet = quiet
@@ -236,7 +236,7 @@ def test_the_probes_of_a_neighbour_that_seems_silent_are_awaited_a_guard_earlier
         grid.next_at_ms(0, 0, 10, [neighbor], lambda _: True)
         return booked[0]
 
-    assert (window_ms(0), window_ms(2)) == ((797, 815), (697, 915))
+    assert (window_ms(0), window_ms(2)) == ((795, 815), (695, 915))
 
 
 def test_an_uplink_takes_no_drift_from_a_first_time_that_was_a_second_out():
