@@ -96,7 +96,9 @@ class Health:
             return
         self._well_periods = 0
         self._has_failed_to_send = self._has_failed_to_send or self._ailment == _CANNOT_SEND
-        self._ailing_periods += 1
+        # Waiting for others to follow to a new channel does not explain a parent that is there, and mute.
+        is_ignored = self._ailment == _UNHEARD and was_answered is False
+        self._ailing_periods = 1 + (max(0, self._ailing_periods) if is_ignored else self._ailing_periods)
         if is_thorough and self._ailing_periods >= self._patience_periods(was_answered is False):
             self.wants_reset = True
 

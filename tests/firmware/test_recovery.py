@@ -376,3 +376,11 @@ def test_motes_behind_a_dropping_relay_that_an_uplink_still_hears_are_not_taken_
     site["a"].drop_relayed()
     site.run_until(lambda: site.open_alerts("outage"), timeout_s=40 * site.period_s)
     assert "other motes still hear them, so check their relays" in site.open_alerts("outage")[0].text
+
+
+def test_a_sender_that_stalls_during_a_channel_change_is_reset_without_waiting_for_the_others():
+    site = formed(dict.fromkeys(pairwise("uabc"), 0.97))
+    site["b"].faults.sender_stalled = True
+    site["b"].logic.health.on_new_channel()
+    site.run_until(lambda: site["b"].resets, timeout_s=10 * site.period_s)
+    await_everyone(site, periods=8)

@@ -191,3 +191,15 @@ def test_a_relayed_mote_that_is_still_on_the_next_channel_is_no_mix_of_channels(
     for client in site.clients.values():
         client.extras = {"channel": 12 if client.id == "b" else 13, "relayed": client.id != "u"}
     assert site.run(900).events == []
+
+
+def test_being_heard_again_after_a_reset_by_a_mote_that_it_never_heard_is_no_sign_of_a_move():
+    site = VirtualSite.formed(links("m-a m-b m-c a-b b-c c-d d-e e-a"))
+    site.set_link("m", "e", 0.95, back=0)
+    site.run(900)
+    for peer_id in "abe":
+        site.set_link("m", peer_id, 0)
+    site.run(60).kill("m")
+    site.revive("m")
+    site.run(30).set_link("m", "e", 0.95, back=0)
+    assert "mote_moved" not in site.run(300).open_kinds
