@@ -182,7 +182,7 @@ class Diagnosis:
             return False
         if mote.knew_before_break(peer_id, now_s) or peer.knew_before_break(mote.id, now_s):
             return False  # They lost sight of each other only because one of them was away.
-        if now_s < peer.settled_from_s and mote.id not in peer.heard:
+        if peer.is_resettling(now_s) and mote.id not in peer.heard:
             return False  # The peer cannot tell whether it was heard like this before its break.
         # One that came back cannot have met a mote that was put up meanwhile.
         together_until_s = min(now_s if now_s >= end.settled_from_s else end.left_s for end in (mote, peer))

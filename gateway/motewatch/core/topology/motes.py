@@ -74,6 +74,10 @@ class Mote:
         """Its mean current in the time when it last was a monitor, relaying included."""
         return self.spending_as_monitor.current_ma(self.report)
 
+    def is_resettling(self, now_s: float) -> bool:
+        """Whether it has come back, and is still finding its links again."""
+        return self.left_s > -math.inf and now_s < self.settled_from_s
+
     def knew_before_break(self, peer_id: str, now_s: float) -> bool:
         """Whether it is silent or has just come back, and heard this peer before that."""
         if now_s - self.last_seen_s > INTERRUPTED_INTERVALS * self.interval_s:
