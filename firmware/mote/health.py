@@ -71,7 +71,7 @@ class Health:
         self._unlinked_periods = 0  # From 1, once there is a plan, or anybody has shown whether it hears us.
         self._ailment = _WELL
         self.wants_reset = self._is_unheard = False
-        self._has_failed_to_send = False  # Since it was last well.
+        self._sending_periods = 0  # In a row, in which the radio took our frames.
         if self._is_deaf:
             neighbors.assume_isolated(_DEAF_PERIODS)
 
@@ -91,11 +91,11 @@ class Health:
         # At the end of each period. `is_thorough`: we listened whenever neighbours may have sent.
         self._expects_company = self._expects_company or bool(self._neighbors.table)
         self._ailment = self._diagnose(was_answered)
+        self._sending_periods = 0 if self._ailment == _CANNOT_SEND else self._sending_periods + 1
         if not self._ailment:
             self._on_well(periods_up, has_route)
             return
         self._well_periods = 0
-        self._has_failed_to_send = self._has_failed_to_send or self._ailment == _CANNOT_SEND
         # Waiting for others to follow to a new channel does not explain a parent that is there, and mute.
         is_ignored = self._ailment == _UNHEARD and was_answered is False
         self._ailing_periods = 1 + (max(0, self._ailing_periods) if is_ignored else self._ailing_periods)
@@ -122,8 +122,10 @@ class Health:
         return _UNHEARD if self._is_unheard else _WELL
 
     def _futile_resets(self) -> int:
-        if self._has_failed_to_send != (self._treated == _CANNOT_SEND):
-            return 0  # That symptom is unmistakable, so this is a new fault.
+        # A failure to send is unmistakable, so its coming or its lasting end makes a new fault.
+        was_failing = self._treated == _CANNOT_SEND
+        if self._sending_periods >= _PATIENCE_PERIODS if was_failing else self._ailment == _CANNOT_SEND:
+            return 0
         return self._boots.radio_resets if self._expects_company else _NEVER_HEARD_RESETS
 
     def _patience_periods(self, is_unanswered: bool) -> int:
@@ -142,7 +144,6 @@ class Health:
     def _on_well(self, periods_up: int, has_route: bool) -> None:
         self._ailing_periods = min(0, self._ailing_periods + 1)
         self._well_periods += 1
-        self._has_failed_to_send = False
         if not self._boots.radio_resets:
             return
         is_in_time = periods_up - self._well_periods < _CURE_PERIODS and periods_up <= _SHOWING_PERIODS
@@ -171,6 +172,6 @@ class Health:
         is_guess = self._ailment == _HEARS_NOTHING and not any(
             [n.is_measured() for n in self._neighbors.table.values()]
         )
-        treated = _CANNOT_SEND if self._has_failed_to_send else _WELL if is_guess else self._ailment
+        treated = _WELL if is_guess else self._ailment
         self._boots.note_radio(treated, min(self._futile_resets() + 1, _MAX_FUTILE_RESETS))
         return "the radio " + _SYMPTOMS[self._ailment]
