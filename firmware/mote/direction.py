@@ -90,6 +90,13 @@ class Direction:
                 kind, wrong, hexlify(self._mac).decode(), _WAY_NAMES[self._way], expected, observed
             )
 
+    def is_alarmed(self) -> bool:
+        return self._figures[_OPEN] > 0
+
+    def withdraw(self) -> None:
+        for kind in _KINDS:
+            self._set(kind, False, 0, 0)
+
     def judge_attack(self, flags: int, frames: int) -> None:
         if flags & (FORGED | REPLAYED | FLOODED) or self._figures[_OPEN]:
             for kind, flag, allowed in (

@@ -1,5 +1,7 @@
 # When a sleeping mote's radio is on. With a slot, that is only for what the other parts have booked, and for
 # the beacons of the neighbours that matter to it. A mote that never sleeps never loads this.
+import struct
+
 from micropython import const
 
 from .frames import HELLO, NEW_HERE, NO_ROUTE, POSITION_BYTES, SLOT_MS, SLOTTED, short_address
@@ -35,8 +37,17 @@ _CALLS = const(2)
 _CALL_GAP_MS = const(130)
 _SPARE_MS = const(30)
 _ANSWER_HEAD_BYTES = const(3)
+_AWAKE_UNIT_MS = const(100)
+_AWAKE_MASK = const(0xFFFF)
+_AWAKE_MARK = const(255)  # Odd, as for a neighbour of the same make, and above any such.
 _LISTENING = "listening"
 _MEETING = "meeting"
+
+
+def pack_awake(radio_ms: int, awake_ms: int, chip: int) -> bytes:
+    # The tail of a sleeping mote's report. The times are running counts, so a lost report loses none.
+    radio_tenths, awake_tenths = radio_ms // _AWAKE_UNIT_MS, awake_ms // _AWAKE_UNIT_MS
+    return struct.pack(">BHH", _AWAKE_MARK - 2 * chip, radio_tenths & _AWAKE_MASK, awake_tenths & _AWAKE_MASK)
 
 
 def _is_present_child(neighbor: "Neighbor") -> bool:
@@ -60,6 +71,9 @@ class Naps:
         self._has_unslotted = self._has_children = self._is_leaf = self.holds_readings = False
         self._has_heard = False  # A beacon, in this round.
         self._report_seq = 0  # When this round began.
+
+    def time_awake(self, chip: int) -> bytes:
+        return pack_awake(self._radio.on_ms, self._clock.awake_ms, chip)
 
     def wake_at_ms(self) -> int:
         # When to start the radio for the next round.

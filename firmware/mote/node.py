@@ -18,7 +18,7 @@ from .outbox import IDLE_MS, Outbox
 from .pace import Pace
 from .reception import Reception
 from .relay import Relay
-from .reports import Reports, pack_awake
+from .reports import Reports
 from .router import Router
 from .schedule import BEACONS_END_MS, WINDOW_MS, Continuous
 from .search import Search
@@ -321,6 +321,6 @@ class Mote:
         }
         if self.mqtt and self.mqtt.connected:
             report["seal"] = self.envelopes.proof()
-        elif self.sleeps:
-            report["awake"] = pack_awake(self.radio.on_ms, self.clock.awake_ms, self._board.chip)
+        elif self._naps:
+            report["awake"] = self._naps.time_awake(self._board.chip)
         return report

@@ -1,6 +1,5 @@
 # What a report says: as JSON over the mote's own connection, and packed when it is relayed.
 import json
-import struct
 from binascii import hexlify
 
 from micropython import const
@@ -14,9 +13,6 @@ if TYPE_CHECKING:
     from .neighbors import Neighbors
 
 _NEIGHBORS_PER_PIECE = const(4)
-_AWAKE_UNIT_MS = const(100)
-_AWAKE_MASK = const(0xFFFF)
-_AWAKE_MARK = const(255)  # Odd, as for a neighbour of the same make, and above any such.
 _RELAYED_RATIO = 0.25  # Without the fainter neighbours, a packed report mostly fits one frame.
 
 
@@ -32,12 +28,6 @@ class Reports:
             return _json_pieces(report, rows)
         packed = pack_report(report, [row for row in rows if row[0] >= _RELAYED_RATIO])
         return [packed + report.get("awake", b"")]
-
-
-def pack_awake(radio_ms: int, awake_ms: int, chip: int) -> bytes:
-    # The tail of a sleeping mote's report. The times are running counts, so a lost report loses none.
-    radio_tenths, awake_tenths = radio_ms // _AWAKE_UNIT_MS, awake_ms // _AWAKE_UNIT_MS
-    return struct.pack(">BHH", _AWAKE_MARK - 2 * chip, radio_tenths & _AWAKE_MASK, awake_tenths & _AWAKE_MASK)
 
 
 def _json_pieces(report: dict, rows: list) -> list:

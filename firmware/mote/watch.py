@@ -31,10 +31,10 @@ def _macs_of(ids: list) -> list:
 class Watcher:
     def __init__(self, neighbors: "Neighbors", alerts: "Alerts", period_ms: int) -> None:
         self._neighbors, self._alerts, self._period_ms = neighbors, alerts, period_ms
-        self._figures: dict = {}  # By peer.
+        self._figures: dict = {}  # By peer; also of links given up with an alert open.
 
     def assign(self, ids: list) -> None:
-        macs, figures = _macs_of(ids), self._figures
+        macs, figures, table = _macs_of(ids), self._figures, self._neighbors.table
         for mac, neighbor in self._watched():
             if mac not in macs:
                 neighbor.set_watch()
@@ -42,9 +42,17 @@ class Watcher:
             admitted = self._neighbors.admit(mac)
             if admitted and not admitted.is_watched():
                 admitted.set_watch(0)
+                # An alert from before may arrive only now, and the gateway would wait for its end for ever.
+                for way in (_IN, _OUT) if mac in figures else ():
+                    self._direction(mac, way).withdraw()
                 figures[mac] = new_figures()
         # By the table's own copy of each address, which saves another.
-        self._figures = {mac: figures[mac] for mac, _ in self._watched()}
+        self._figures = {
+            mac: figures[mac]
+            for mac, neighbor in table.items()
+            if mac in figures
+            if neighbor.is_watched() or any([self._direction(mac, way).is_alarmed() for way in (_IN, _OUT)])
+        }
 
     def _watched(self) -> list:
         return [(mac, neighbor) for mac, neighbor in self._neighbors.table.items() if neighbor.is_watched()]

@@ -49,7 +49,7 @@ def test_a_packed_report_unpacks_to_the_same_fields():
     report |= {"parent": MAC.hex(), "rx_dropped": 3, "lost": 1}
     unpacked = gateway.unpack_report(envelopes.pack_report(report, [(0.97, MAC, -61)]), 7)
     assert unpacked == report | {"neighbors": [{"id": MAC.hex(), "pdr": 0.97, "rssi": -61}]}
-    tail = firmware().module("mote.reports").pack_awake(1_250, 6_553_600 + 4_200, 3)
+    tail = firmware().module("mote.naps").pack_awake(1_250, 6_553_600 + 4_200, 3)
     longer = gateway.unpack_report(envelopes.pack_report(report, [(0.97, MAC, -61)]) + tail, 7)
     assert longer == unpacked | {"radio_s": 1.2, "awake_s": 4.2, "chip": "esp32-c3"}
 

@@ -177,3 +177,17 @@ def test_a_silence_takes_a_period_more_where_three_could_share_one_blackout(beac
     world.link(next(peer for name, peer in TRIANGLE if name == "m"), "m").pdr = 0
     world.run(6 * beacon_s)
     assert [alert.json["observed"] for alert in alerts] == [periods * beacon_s]
+
+
+def test_a_link_that_comes_back_to_its_monitor_begins_with_no_alert_open():
+    world, alerts = watching()
+    peers = [peer for name, peer in TRIANGLE if name == "m"]
+    world.link(peers[0], "m").pdr = 0
+    world.run(5 * world.period_s)
+    world.assign("m", [])
+    world.link(peers[0], "m").pdr = 1
+    world.run(3 * world.period_s)
+    assert [alert.json["state"] for alert in alerts] == ["open"]
+    world.assign("m", peers)
+    world.run(world.period_s)
+    assert [(a.json["kind"], a.json["state"]) for a in alerts] == [("silence", "open"), ("silence", "clear")]
