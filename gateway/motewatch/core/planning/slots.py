@@ -23,8 +23,8 @@ _POOR_LINK_SLOTS = 12
 """A mote waits this much longer for the time from a good link, rather than take it from a poor one."""
 _IDLE_SLOTS = 8
 """A slot that is this much later than it need be is given up."""
-_HEARD_PER_SLOT = 10
-"""Where many are heard, slots lie further apart, or their beacons would fill the receive buffers."""
+_HEARD_PER_SPARE_SLOT = 24
+"""So many full beacons in a row still fit the receive buffer of a slow board. Among more, slots lie apart."""
 _UPLINK_SLACK_SLOTS = 2
 """Its connection can make an uplink late."""
 _COMMON_NEIGHBORS = 2
@@ -84,7 +84,7 @@ def assign_slots(
             continue
         placed.add(mote)
         if mote in able:
-            reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SLOT // 2
+            reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SPARE_SLOT
             reach += _UPLINK_SLACK_SLOTS * (mote in uplinks)
             slots[mote] = _choose(mote, min(earliest, LAST_SLOT), reach, rivals[mote], slots, placed)
         for peer in hearing[mote].keys() - placed:

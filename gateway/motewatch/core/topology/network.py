@@ -213,7 +213,7 @@ class Network:
             self._fail(link, "faded")  # it has made room for another neighbour
             return
         now_s, pdr = self._context.now_s, min(_ratios(mote, peer, 0, -math.inf) or (0,))
-        # After a restart, a low ratio rests on few samples. That a neighbour is not heard at all shows sooner.
+        # After a restart, a low ratio rests on few samples. No ratio at all is surer.
         is_young = pdr > 0 and (mote.is_resettling(now_s) or peer.is_resettling(now_s))
         warm = now_s >= max(mote.warm_from_s, peer.warm_from_s) and (not is_young or self._is_reported(link))
         confirmed = link.state == "failing" and link.noticed_by != mote.id and warm
