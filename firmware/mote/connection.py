@@ -110,7 +110,7 @@ class Connection:
         # again. If all are slow, the limit soon grows past them.
         now_ms = self._clock.update()
         delay_ms, limit_ms = now_ms - self._asked_at_ms, self._usual_delay_ms * 3 // 2 + _DELAY_MARGIN_MS
-        self._usual_delay_ms, self._unanswered = min(delay_ms, limit_ms), 0
+        self._usual_delay_ms, self._unanswered = min(delay_ms, (self._usual_delay_ms + limit_ms) // 2), 0
         if delay_ms <= limit_ms:
             self._schedule.follow(position_ms, now_ms - delay_ms // 2)
         else:

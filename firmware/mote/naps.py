@@ -249,6 +249,6 @@ class Naps:
             is_known = neighbor.flags & SLOTTED and mac in spans
             first_ms, last_ms = spans[mac] if is_known else (0, BEACONS_END_MS)
             is_heard = is_known and neighbor.quiet == HEARD_NOW
-            if not (is_heard or (opened_ms <= first_ms and last_ms <= closed_ms)):
+            if not (is_heard or (opened_ms <= first_ms and last_ms + _ARRIVAL_MS <= closed_ms)):
                 missed.append(mac)
         return missed

@@ -264,14 +264,25 @@ def test_an_answer_ahead_of_the_regular_beacon_counts_no_losses_for_a_hearer_tha
     assert (neighbor.expected - neighbor.heard) % 256 == lost_before
 
 
-@pytest.mark.parametrize(("mover", "peer"), ["au", "ua"])
-def test_a_mote_that_moves_to_a_later_or_earlier_slot_is_heard_in_every_round(mover, peer):
+@pytest.mark.parametrize(("mover", "peer", "early_slot"), [("a", "u", 12), ("u", "a", 1)])
+def test_a_mote_that_moves_to_a_later_or_earlier_slot_is_heard_in_every_round(mover, peer, early_slot):
     site = formed({("u", "a"): 1.0}, **QUIET)
     schedule, heard = site[mover].logic.schedule, site[peer].logic.neighbors.table[site[mover].mac]
-    for slot in (100, 12):
+    for slot in (100, early_slot):
         between_rounds(site, "a")
         schedule.assign(slot)
         for _ in range(5):
             site.run(site.period_s)
             assert heard.quiet <= 0 and heard.slot() == slot
         assert schedule.beacon_ms == 5 * slot
+
+
+def test_a_beacon_that_is_due_just_as_the_radio_stops_counts_as_slept_through():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    between_rounds(site, "a")
+    logic, mac = site["a"].logic, site["u"].mac
+    naps, start_ms = logic._naps, logic.schedule.start_ms
+    naps._spans[mac], naps._opened_ms = (85, 85), start_ms
+    for closed_ms, missed in ((87, [mac]), (95, [])):
+        naps._closed_ms = start_ms + closed_ms
+        assert naps.slept_through() == missed

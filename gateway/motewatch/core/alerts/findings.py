@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from motewatch.core.context import Context
 from motewatch.core.deadlines import Deadlines
 from motewatch.core.topology.motes import Mote, Roster
+from motewatch.core.topology.network import SOUND_PDR
 from motewatch.messages import EVENT_KINDS, HISTORY_KINDS, LINK_KINDS, BadMessageError, MoteAlert
 from motewatch.records import Record, Saved
 
@@ -15,6 +16,7 @@ STATE_KINDS = (*LINK_KINDS, "deaf")
 MAX_FINDINGS = 128
 MAX_REMEMBERED = 64
 EVENT_LIFE_S = 86_400
+FADING_INTERVALS = 1.5
 LINGER_INTERVALS = 10
 DEFAULT_INTERVAL_S = 30
 
@@ -151,10 +153,12 @@ class Findings:
         if mote.id in self._awaiting and self._context.now_s >= mote.warm_from_s:
             for finding in list(self._awaiting[mote.id].values()):
                 self._confirm(finding, mote)
-        for finding in self._by_mote.get(mote.id, {}).values():
+        for finding in list(self._by_mote.get(mote.id, {}).values()):
             # A deaf mote resets itself in the hope of a cure.
             if finding.boot != mote.report.boot and (finding.kind != "deaf" or mote.heard):
                 self.let_lapse(finding)
+            if finding.lapses_at is not None and self._is_heard_again(finding):
+                self.remove(finding.key)
 
     def tick(self) -> None:
         """Drop the findings that have lapsed."""
@@ -168,6 +172,16 @@ class Findings:
         self._by_mote.pop(mote_id, None)
         self._remembered.pop(mote_id, None)
         self._context.journal.mark("findings", mote_id)
+
+    def _is_heard_again(self, finding: Finding) -> bool:
+        """Whether a report shows that a silence is over. Else the ratio would have faded by then."""
+        ends = (finding.peer, finding.mote) if finding.direction == "in" else (finding.mote, finding.peer)
+        receiver = self._motes.get(ends[1])
+        if finding.kind != "silence" or receiver is None:
+            return False
+        age_s = receiver.last_seen_s + self._context.wall_offset_s - finding.raised_at
+        is_later = age_s > FADING_INTERVALS * self._roster.link_interval_s(receiver.report)
+        return is_later and receiver.heard.get(ends[0], (0, None))[0] >= SOUND_PDR
 
     def _confirm(self, finding: Finding, witness: Mote) -> None:
         # The witness's absence explains it, unless its mote is still watching and has not taken it back.

@@ -327,3 +327,12 @@ def test_a_subtree_that_stays_cut_off_is_part_of_its_relays_alert():
     set_connected(site.run(120), "abcde", True)
     assert [(alert.kind, alert.mote) for alert in site.run(900).view.alerts] == [("mote_offline", "f")]
     assert sum(event[0] == "open" for event in site.events) == 2
+
+
+def test_a_silence_that_its_mote_will_never_clear_ends_once_reports_show_the_link_well():
+    site = VirtualSite.formed(links("a-b"))
+    (monitor,) = site.monitors
+    site.alert(monitor, "silence", "b" if monitor == "a" else "a")
+    assert site.run(300).open_kinds == ["link_failing"]
+    site.revive(monitor)
+    assert site.run(90).open_kinds == []
