@@ -303,8 +303,10 @@ class Beacons:
         # Its extra beacons count only as far as we were sure to be listening.
         schedule, grid = self._schedule, self._schedule.grid
         extras = grid.attended.get(neighbor, 0) if grid and not head.flags & OFF_GRID else 0
-        has_slept = schedule.has_napped or (self._sleeps and head.flags & AHEAD)
-        if head.index <= extras or not has_slept:
+        is_early = head.flags & AHEAD or head.position_ms % schedule.period_ms < _EXTRAS_AT_MS
+        if head.index > extras and self._sleeps and is_early and not (grid and neighbor in grid.starts_ms):
+            neighbor.skip_gap()  # Those before it went out while we slept.
+        elif head.index <= extras or not schedule.has_napped:
             extras_before = grid.attended_before.get(neighbor, 0) if grid else 0
             heard_all = not self._sleeps or (self._heard_all and not head.flags & SLOTTED)
             sent_before = head.sent_before if heard_all else min(head.sent_before, 1 + extras_before)

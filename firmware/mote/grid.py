@@ -23,11 +23,6 @@ _TIMES_PER_ASKING = const(2)  # The next asking may be lost.
 _SHUFFLED_SLOTS = const(7)
 
 
-def _offset_ms(slot: int, sent: int) -> int:
-    # Naps blur the slots. Unshuffled, two motes would collide time after time, and their links look lossy.
-    return (slot + slot * sent % _SHUFFLED_SLOTS) * SLOT_MS
-
-
 class Grid:
     def __init__(self, book: "Callable", period_ms: int) -> None:
         self._book, self._gap_ms = book, min(_GAP_MS, period_ms // _GAPS_PER_ROUND)
@@ -37,19 +32,23 @@ class Grid:
         self._asked: dict = {}
         self.attended: dict = {}
         self.attended_before: dict = {}
-        # When the round began by our regular beacon, and by each neighbour's. All keep to what they told.
+        # When the round began by our regular beacon, and by each neighbour's beacons. All keep to that.
         self.told_start_ms = 0
         self.starts_ms: dict = {}
 
-    def _phase_ms(self, sent: int) -> int:
-        return _SECOND_TIME_MS + (sent - 1) * self._gap_ms if sent else _FIRST_TIME_MS
+    def phase_ms(self, sent: int, slot: int) -> int:
+        # Naps blur the slots. Unshuffled, two motes would collide time after time, and links look lossy.
+        offset_ms = (slot + slot * sent % _SHUFFLED_SLOTS) * SLOT_MS
+        return offset_ms + (_SECOND_TIME_MS + (sent - 1) * self._gap_ms if sent else _FIRST_TIME_MS)
 
     def end_ms(self) -> int:
-        return self._phase_ms(_TIMES - 1) + _LAST_OFFSET_MS
+        return self.phase_ms(_TIMES - 1, 0) + _LAST_OFFSET_MS
 
     def open(self, skew_ms: int, guard_ms: int) -> None:
         self.sent, self._is_open, self._skew_ms, self._guard_ms = 0, True, skew_ms, guard_ms
-        self._asked, self.starts_ms, self.attended, self.attended_before = {}, {}, {}, self.attended
+        # Of one whose time we never learnt, we may have listened at the wrong moments.
+        self.attended_before = {n: times for n, times in self.attended.items() if n in self.starts_ms}
+        self._asked, self.starts_ms, self.attended = {}, {}, {}
 
     def close(self) -> None:
         self._is_open = False
@@ -63,13 +62,12 @@ class Grid:
         sent, attended = self.sent, self.attended
         if not self._is_open or sent >= _TIMES:
             return 0
-        phase_ms = self._phase_ms(sent)
-        time_ms = self.told_start_ms + phase_ms
-        moments_ms = [time_ms + _offset_ms(slot, sent)]
+        time_ms = self.told_start_ms + self.phase_ms(sent, 0)
+        moments_ms = [self.told_start_ms + self.phase_ms(sent, slot)]
         for neighbor in neighbors:
             if attended.get(neighbor, 0) >= sent and (self._asked.get(neighbor, 0) > sent or asks(neighbor)):
                 attended[neighbor] = sent + 1
-                at_ms = self.starts_ms.get(neighbor, start_ms) + phase_ms + _offset_ms(neighbor.slot(), sent)
+                at_ms = self.starts_ms.get(neighbor, start_ms) + self.phase_ms(sent, neighbor.slot())
                 # One that seems silent may have sent its beacon before it had this round's time.
                 doubt_ms = self._skew_ms + self._guard_ms * (neighbor.quiet > 0)
                 moments_ms += [at_ms] if neighbor in self.starts_ms else [at_ms - doubt_ms, at_ms + doubt_ms]

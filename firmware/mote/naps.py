@@ -4,7 +4,7 @@ import struct
 
 from micropython import const
 
-from .frames import HELLO, NEW_HERE, NO_ROUTE, POSITION_BYTES, SLOT_MS, SLOTTED, short_address
+from .frames import HELLO, NEW_HERE, NO_ROUTE, OFF_GRID, POSITION_BYTES, SLOT_MS, SLOTTED, short_address
 from .neighbor import HEARD_NOW
 from .rounds import HARD_OF_HEARING_ROUNDS, UNSLOTTED_END_MS, Rounds
 from .schedule import BEACONS_END_MS, MEETING_STEP_MS, WINDOW_MS
@@ -156,8 +156,11 @@ class Naps:
         self._has_heard = True
         self._awaited.pop(mac, None)
         phase_ms = head.position_ms % self._schedule.period_ms
-        if not head.index and abs(at_ms - phase_ms - self._schedule.start_ms) < _MOST_APART_MS:
-            self._schedule.grid.starts_ms[neighbor] = at_ms - phase_ms
+        grid = self._schedule.grid
+        start_ms = at_ms - (grid.phase_ms(head.index - 1, head.slot) if head.index else phase_ms)
+        is_timed = not head.index or head.flags & (SLOTTED | OFF_GRID) == SLOTTED
+        if is_timed and abs(start_ms - self._schedule.start_ms) < _MOST_APART_MS:
+            grid.starts_ms[neighbor] = start_ms
         if head.flags & SLOTTED and not (head.index and mac in self._spans):
             # It may be late, or announce a slot that it has yet to move to.
             slot_ms = head.slot * SLOT_MS

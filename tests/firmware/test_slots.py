@@ -220,9 +220,9 @@ def test_a_mote_stays_in_its_old_slot_until_its_neighbours_have_heard_of_the_new
 
 
 def test_no_two_slots_keep_close_through_most_of_a_rounds_extra_beacons():
-    offset_ms = firmware().module("mote.grid")._offset_ms
+    phase_ms = firmware().module("mote.grid").Grid(print, 60_000).phase_ms
     for slot, other in combinations(range(1, 141), 2):
-        assert sum(abs(offset_ms(slot, sent) - offset_ms(other, sent)) <= 5 for sent in range(1, 6)) <= 3
+        assert sum(abs(phase_ms(sent, slot) - phase_ms(sent, other)) <= 5 for sent in range(1, 6)) <= 3
 
 
 def test_the_probes_of_a_neighbour_that_seems_silent_are_awaited_a_guard_earlier_and_later():
@@ -286,3 +286,10 @@ def test_a_beacon_that_is_due_just_as_the_radio_stops_counts_as_slept_through():
     for closed_ms, missed in ((87, [mac]), (95, [])):
         naps._closed_ms = start_ms + closed_ms
         assert naps.slept_through() == missed
+
+
+def test_probes_count_as_lost_only_of_a_neighbour_whose_time_was_known():
+    grid = firmware().module("mote.grid").Grid(print, 60_000)
+    grid.attended, grid.starts_ms = {"heard once": 6, "never heard": 6}, {"heard once": 0}
+    grid.open(0, 40)
+    assert grid.attended_before == {"heard once": 6}
