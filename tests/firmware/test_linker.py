@@ -211,6 +211,27 @@ def test_only_code_that_nothing_can_call_after_the_start_is_freed():
     assert sum(getattr(member, "__globals__", None) is scope for member in members) == 5
 
 
+def test_what_a_sole_heir_overrides_is_freed_unless_it_calls_that():
+    source = """
+        class Base:
+            def replaced(self, *n): return log(1)
+            def extended(self, *n): return log(2)
+            def inherited(self, *n): return log(3)
+        class Rounds(Base):
+            def replaced(self, *n): return log(4)
+            def extended(self, *n): return super().extended() + 10
+        def run():
+            rounds = Rounds()
+            return rounds.replaced(), rounds.extended(), rounds.inherited()
+    """
+    scope = {"log": lambda value: value}
+    exec(link(EMPTY_UNITS | {"node": textwrap.dedent(source)})["node"], scope)
+    scope["free_startup_code"]()
+    assert scope["run"]() == (4, 12, 3)
+    (base,) = [value for value in scope.values() if isinstance(value, type) and value.__base__ is object]
+    assert sum(callable(member) for member in vars(base).values()) == 2
+
+
 def test_no_name_of_the_platform_is_taken_for_the_firmwares_own():
     """Add such a name to PLATFORM_NAMES, or rename the firmware's member."""
     modules = {f"{board.__name__}.{module.name}" for module in pkgutil.iter_modules(board.__path__)}

@@ -36,6 +36,8 @@ These names stay.
 """
 WITHOUT_RUNNER = ("selftest",)
 """The units that start a mote by themselves, and free nothing."""
+SOLE_HEIRS = ("Rounds",)
+"""The classes that take their base's place wherever they are loaded. What they override is freed too."""
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _LINES_PER_MODULE = 10_000
@@ -91,7 +93,7 @@ def _build(modules: tuple[tuple[str, str], ...], kept: frozenset[str]) -> Linked
     units = _join(sources)
     survey = Survey(units, kept, {*STARTUP, FREE})
     inline_functions(units, survey)
-    add_freeing(units, survey, STARTUP, WITHOUT_RUNNER)
+    add_freeing(units, survey, STARTUP, WITHOUT_RUNNER, SOLE_HEIRS)
     members = shorten_names(units, survey)
     texts, places = {}, {}
     for name, tree in units.items():

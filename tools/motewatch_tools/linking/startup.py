@@ -12,11 +12,16 @@ _Owner = ast.Module | ast.ClassDef
 
 
 def add_freeing(
-    units: Mapping[str, ast.Module], survey: Survey, roots: Collection[str], bystanders: Collection[str]
+    units: Mapping[str, ast.Module],
+    survey: Survey,
+    roots: Collection[str],
+    bystanders: Collection[str],
+    sole_heirs: Collection[str],
 ) -> None:
     """`roots` name functions, or classes for their constructor, that are never called after the start.
 
     So is whatever only they call. Units among `bystanders` never run in a boot that frees anything.
+    Once one of the classes `sole_heirs` is loaded, its base has no objects of its own.
     """
     trees = [tree for name, tree in units.items() if name not in bystanders]
     classes = [node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
@@ -32,8 +37,25 @@ def add_freeing(
         startup.update(found)
         undecided = {function: its for function, its in undecided.items() if function not in startup}
     for tree in trees:
-        if freed := [(owner, function) for owner, function in _functions(tree) if function in startup]:
+        freed = [(owner, function) for owner, function in _functions(tree) if function in startup]
+        for heir in (node for node in classes if node.name in sole_heirs and node in tree.body):
+            freed += _overridden(heir, classes)
+        if freed:
             tree.body.append(_freeing(freed))
+
+
+def _overridden(heir: ast.ClassDef, classes: list[ast.ClassDef]) -> list[tuple[_Owner, ast.FunctionDef]]:
+    """The methods of its base that an heir replaces, and does not call through `super()`."""
+    own = {node.name for node in heir.body if isinstance(node, ast.FunctionDef)}
+    attributes = [node for node in ast.walk(heir) if isinstance(node, ast.Attribute)]
+    replaced = own - {node.attr for node in attributes if ast.unparse(node.value) == "super()"}
+    return [
+        (base, node)
+        for base in classes
+        if base.name in map(ast.unparse, heir.bases)
+        for node in base.body
+        if isinstance(node, ast.FunctionDef) and node.name in replaced
+    ]
 
 
 def _functions(tree: ast.Module) -> Iterator[tuple[_Owner, ast.FunctionDef]]:
