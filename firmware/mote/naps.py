@@ -160,7 +160,7 @@ class Naps:
         start_ms = at_ms - (grid.phase_ms(head.index - 1, head.slot) if head.index else phase_ms)
         is_timed = not head.index or head.flags & (SLOTTED | OFF_GRID) == SLOTTED
         if is_timed and abs(start_ms - self._schedule.start_ms) < _MOST_APART_MS:
-            grid.starts_ms[neighbor] = start_ms
+            grid.starts_ms.setdefault(neighbor, start_ms)  # A later one may go out late.
         if head.flags & SLOTTED and not (head.index and mac in self._spans):
             # It may be late, or announce a slot that it has yet to move to.
             slot_ms = head.slot * SLOT_MS

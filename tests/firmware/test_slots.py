@@ -293,3 +293,13 @@ def test_probes_count_as_lost_only_of_a_neighbour_whose_time_was_known():
     grid.attended, grid.starts_ms = {"heard once": 6, "never heard": 6}, {"heard once": 0}
     grid.open(0, 40)
     assert grid.attended_before == {"heard once": 6}
+
+
+def test_an_extra_beacon_that_goes_out_late_does_not_shift_the_wait_for_the_next():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    logic, mac = site["a"].logic, site["u"].mac
+    neighbor, grid, start_ms = logic.neighbors.table[mac], logic.schedule.grid, logic.schedule.start_ms
+    grid.starts_ms = {neighbor: start_ms}
+    head = SimpleNamespace(index=3, slot=1, flags=16, position_ms=0)
+    logic._naps.on_beacon(mac, neighbor, head, start_ms + grid.phase_ms(2, 1) + 17)
+    assert grid.starts_ms == {neighbor: start_ms}

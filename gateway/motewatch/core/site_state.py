@@ -80,7 +80,9 @@ class SiteState:
         was_offline = mote.state == "offline"
         if was_offline or cover is not None:
             self._touch_absence(mote)
-        if (report.boot, report.seq or 0) < (before.boot, before.seq or 0):
+        # Between relays and a mote's own connection, a report may be overtaken, and so may its alerts.
+        is_held_up = (report.relayed or before.relayed) and report.boot == before.boot
+        if (report.boot, report.seq or 0) < (before.boot, before.seq or 0) and not is_held_up:
             self.findings.forget_numbers(mote.id)
         if report.boot != before.boot:
             self.liveness.end_excuse(mote)

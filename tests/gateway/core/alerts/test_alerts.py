@@ -336,3 +336,16 @@ def test_a_silence_that_its_mote_will_never_clear_ends_once_reports_show_the_lin
     assert site.run(300).open_kinds == ["link_failing"]
     site.revive(monitor)
     assert site.run(90).open_kinds == []
+
+
+def test_what_a_mote_sends_again_on_reconnecting_reopens_nothing_that_it_has_cleared_by_relay():
+    site = VirtualSite.formed(links("a-b"))
+    (monitor,) = site.monitors
+    peer, client = "b" if monitor == "a" else "a", site.clients[monitor]
+    old_report, old_alert = client.report(), site.alert(monitor, "flood", peer)
+    site.alert(monitor, "flood", peer, state="clear")
+    site.send(monitor, "report", client.report() | {"relayed": True})
+    site.send(monitor, "status", b"online")
+    site.send(monitor, "report", old_report)
+    site.send(monitor, "alert", old_alert)
+    assert site.run(60).open_kinds == []
