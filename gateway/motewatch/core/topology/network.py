@@ -213,8 +213,9 @@ class Network:
             self._fail(link, "faded")  # it has made room for another neighbour
             return
         now_s, pdr = self._context.now_s, min(_ratios(mote, peer, 0, -math.inf) or (0,))
-        # After a restart, a low ratio rests on few samples. No ratio at all is surer.
-        is_young = pdr > 0 and (mote.is_resettling(now_s) or peer.is_resettling(now_s))
+        # After a restart, a ratio rests on few samples, or is left out. That neither end hears is surer.
+        is_heard = peer.id in mote.heard or mote.id in peer.heard
+        is_young = is_heard and (mote.is_resettling(now_s) or peer.is_resettling(now_s))
         warm = now_s >= max(mote.warm_from_s, peer.warm_from_s) and (not is_young or self._is_reported(link))
         confirmed = link.state == "failing" and link.noticed_by != mote.id and warm
         if confirmed and self._is_fault(link):

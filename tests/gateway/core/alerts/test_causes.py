@@ -205,11 +205,12 @@ def test_being_heard_again_after_a_reset_by_a_mote_that_it_never_heard_is_no_sig
     assert "mote_moved" not in site.run(300).open_kinds
 
 
+@pytest.mark.parametrize("pdr", [0.3, 0])
 @pytest.mark.parametrize(("lasts_s", "kinds"), [(180, []), (600, ["link_failing"])])
-def test_a_low_ratio_after_a_restart_gets_time_to_prove_bad_luck(lasts_s, kinds):
+def test_a_low_ratio_after_a_restart_gets_time_to_prove_bad_luck(lasts_s, kinds, pdr):
     site = VirtualSite.formed(links("a-b b-c c-a")).run(900)
     site.kill("a")
     site.revive("a")
-    site.set_link("b", "a", 0.3, back=0.95)
+    site.set_link("b", "a", pdr, back=0.95)
     site.clear_logs().run(lasts_s).set_link("a", "b", 0.95)
     assert [kind for change, kind, *_ in site.run(100).events if change == "open"] == kinds
