@@ -6,7 +6,8 @@ from typing import NamedTuple
 from motewatch.records import Record
 
 MAX_ANCHORS = 8
-FIRST_MESSAGES = 4
+FIRST_MESSAGES, AGREEING_ANCHORS = 4, 3
+"""The first messages may all have waited where nobody counted it, but hardly so many for the same time."""
 USUAL_WITNESSES, WITNESSES_AFTER_RESET = 16, 4
 """So many late messages in a row show that the clock has lost time."""
 BURST_S = 5
@@ -85,7 +86,7 @@ class MoteClock:
         """Whether a message is earlier than any wait of those before it can explain."""
         anchor = _Anchor(sent_s, arrived_at - waited_s, waited_s)
         lag_s = self._anchors[-1].lag_s(anchor) if self._anchors else 0
-        if self._messages < FIRST_MESSAGES:
+        if self._messages < FIRST_MESSAGES and len(self._anchors) < AGREEING_ANCHORS:
             return lag_s > LONGEST_FIRST_WAIT_S
         return lag_s > LONGEST_COMMON_WAIT_S + waited_s or self._lead_s(anchor) > max(BURST_S, waited_s)
 

@@ -132,3 +132,11 @@ def test_a_prompt_message_undoes_a_first_one_whose_wait_was_overstated():
     clock.note(0, 300, waited_s=330)
     clock.note(360, 361, waited_s=1)
     assert clock.time_of(0) == pytest.approx(0, abs=1)
+
+
+def test_three_first_messages_that_agree_have_not_all_waited():
+    clock = MoteClock()
+    for stamp_s in (0, 180, 420):
+        assert not clock.has_leapt(stamp_s + 90, stamp_s)
+        clock.note(stamp_s, stamp_s)
+    assert clock.has_leapt(690, 600)
