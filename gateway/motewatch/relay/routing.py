@@ -127,7 +127,7 @@ class Routing:
         routes = {}
         for mote, costs in offers.items():
             others = {
-                relay: cost
+                relay: cost + sum(self._burden_hops(each, 0) for each in _way_up(relay, parents))
                 for relay, cost in costs.items()
                 if relay != parents[mote] and mote not in _way_up(relay, parents)
             }

@@ -115,6 +115,13 @@ def test_load_is_spread_over_an_uplinks_neighbours_and_spares_a_weak_one():
     assert abs(a - b) <= 4 and c <= 4 and routing.routes(routes, routes) == routes
 
 
+def test_a_weak_relay_is_no_fallback_where_there_is_another():
+    graph = nx.Graph([(relay, mote) for relay in "abc" for mote in "um"])
+    nx.set_node_attributes(graph, {"a": 3}, "weight")
+    route = Routing(graph, "abc", "u", ()).routes("abcm", {})["m"]
+    assert {route.parent, route.fallback} == {"b", "c"}
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_no_mote_is_told_a_parent_that_it_would_refuse(seed):
     draw, graph = random.Random(seed), nx.random_geometric_graph(80, 0.22, seed=seed)
