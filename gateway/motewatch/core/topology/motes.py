@@ -82,7 +82,7 @@ class Mote:
         """Whether it is silent or has just come back, and heard this peer before that."""
         if now_s - self.last_seen_s > INTERRUPTED_INTERVALS * self.interval_s:
             return peer_id in self.heard
-        return now_s < self.settled_from_s and peer_id in self.left_peers
+        return self.is_resettling(now_s) and peer_id in self.left_peers
 
     def follow_spending(self) -> bool:
         """Move `planned_ma` in steps, and return whether it has moved.

@@ -21,6 +21,8 @@ TYPICAL_SAMPLES = 40
 SOUND_PDR = 0.7
 LUCK_PDR = 0.15
 CLEAR_DROP_PDR = 0.4
+LEAST_RELAYED_PDR = 0.25
+"""A relayed report leaves out fainter neighbours."""
 FADE_INTERVALS = 1.5
 QUALITY_SMOOTHING = 0.25
 QUALITY_STEP = 0.1
@@ -229,9 +231,11 @@ class Network:
 
     def _is_fault(self, link: Link) -> bool:
         """A weak link that drifts over the limit and back is no fault."""
-        dropped = link.typical_pdr >= min(SOUND_PDR, link.lowest_pdr + CLEAR_DROP_PDR)
+        ends = [self._motes[end] for end in link.ends]
+        lowest_pdr = max(link.lowest_pdr, LEAST_RELAYED_PDR * any(end.report.relayed for end in ends))
+        dropped = link.typical_pdr >= min(SOUND_PDR, lowest_pdr + CLEAR_DROP_PDR)
         # After a restart a mote takes long to measure a weak link, and leaves it out until then.
-        is_measured = all(self._context.now_s >= self._motes[end].settled_from_s for end in link.ends)
+        is_measured = all(self._context.now_s >= end.settled_from_s for end in ends)
         return link.was_sound or (dropped and (is_measured or link.is_sound)) or self._is_reported(link)
 
     def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:

@@ -146,6 +146,15 @@ def test_a_link_that_never_was_sound_fades_without_an_alert_unless_it_breaks(las
     assert len(site.events) == (state == "down")
 
 
+def test_a_weak_link_that_relayed_reports_leave_out_has_not_shown_that_it_broke():
+    site = VirtualSite(links("a-c b-c"))
+    site.clients["a"].extras = {"relayed": True, "via": "c", "parent": "c"}
+    site.set_link("a", "b", 0.55)
+    assert site.run(600).core.plan.links == 3
+    site.set_link("a", "b", 0, 0.55)
+    assert (site.run(300).events, site.core.plan.links) == ([], 2)
+
+
 @pytest.mark.parametrize("back", [None, 0.6], ids=["both ways", "one way"])
 def test_a_fair_link_whose_ratio_decays_to_nothing_alerts_before_it_leaves(back):
     site = VirtualSite(links("a-c b-c"))
