@@ -4,7 +4,7 @@ Beacons run outwards from the uplinks as a wave, so that each mote has this roun
 and its neighbours' turns lie close together. A slot in place is kept for as long as it serves.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from heapq import heappop, heappush
 
@@ -30,6 +30,8 @@ _UPLINK_SLACK_SLOTS = 2
 _COMMON_NEIGHBORS = 2
 """Two motes that share so many may well hear each other too faintly to say so."""
 _REVIEW_S = 1800
+_MOVING_INTERVALS = 8
+"""A mote may go on sending in its old slot for so long: the word must reach it, and then its neighbours."""
 
 
 class Slots:
@@ -42,6 +44,7 @@ class Slots:
         self._network = network
         self._is_current = is_current
         self._reviewed: object = None
+        self._vacated: list[tuple[float, str, int]] = []
 
     def review(self, in_place: Mapping[str, int], now_s: float) -> Mapping[str, int]:
         """The slots from now on. They are worked out anew only if the site has changed, or now and then."""
@@ -60,7 +63,15 @@ class Slots:
         able = {mote_id for mote_id in hearing.nodes - earlier if earlier.isdisjoint(hearing[mote_id])}
         # A mote that is away keeps its slot, which its neighbours may still listen at.
         away = {mote_id: slot for mote_id, slot in in_place.items() if mote_id not in graph}
-        return away | assign_slots(graph, hearing, uplinks, able, in_place)
+        self._vacated = [entry for entry in self._vacated if entry[0] > now_s]
+        slots = assign_slots(graph, hearing, uplinks, able, in_place, [entry[1:] for entry in self._vacated])
+        interval_s = max((mote.interval_s for mote in motes.values()), default=0)
+        self._vacated += [
+            (now_s + _MOVING_INTERVALS * interval_s, mote_id, slot)
+            for mote_id, slot in in_place.items()
+            if slots.get(mote_id, slot) != slot
+        ]
+        return away | slots
 
 
 def assign_slots(
@@ -69,13 +80,18 @@ def assign_slots(
     uplinks: Collection[str],
     able: Collection[str],
     in_place: Mapping[str, int],
+    vacated: Collection[tuple[str, int]] = (),
 ) -> dict[str, int]:
     """A slot from 1 to `LAST_SLOT` for each mote of `able` that is connected to an uplink.
 
     `links` has the planned links with their `quality`. `hearing` joins each mote to all that it hears.
+    Nobody moves into a slot that a rival has `vacated`, or vacates now.
     """
     slots = {mote: slot for mote, slot in in_place.items() if mote in able and mote in hearing}
     rivals = _rivals(links, hearing)
+    former: defaultdict[str, set[int]] = defaultdict(set)
+    for mote, slot in (*vacated, *slots.items()):
+        former[mote].add(slot)
     placed: set[str] = set()
     waiting = [(1, 1, mote) for mote in sorted(uplinks) if mote in hearing]
     while waiting:
@@ -86,7 +102,10 @@ def assign_slots(
         if mote in able:
             reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SPARE_SLOT
             reach += _UPLINK_SLACK_SLOTS * (mote in uplinks)
-            slots[mote] = _choose(mote, min(earliest, LAST_SLOT), reach, rivals[mote], slots, placed)
+            used = {slot for rival in rivals[mote] for slot in (*former[rival], slots.get(rival)) if slot}
+            taken = {slot + step for slot in used for step in range(-reach, reach + 1)}
+            kept = slots.get(mote) if slots.get(mote) not in map(slots.get, rivals[mote] & placed) else None
+            slots[mote] = _choose(min(earliest, LAST_SLOT), taken, kept)
         for peer in hearing[mote].keys() - placed:
             after = (
                 slots.get(mote, earliest) + _HANDLING_SLOTS + hearing.degree[peer] // _HEARD_PER_HANDLING_SLOT
@@ -110,12 +129,8 @@ def _rivals(links: nx.Graph, hearing: nx.Graph) -> dict[str, set[str]]:
     return rivals
 
 
-def _choose(
-    mote: str, earliest: int, reach: int, rivals: set[str], slots: Mapping[str, int], placed: set[str]
-) -> int:
-    taken = {slots[other] + step for other in rivals & slots.keys() for step in range(-reach, reach + 1)}
+def _choose(earliest: int, taken: set[int], kept: int | None) -> int:
     choices = [*range(earliest, LAST_SLOT + 1), *range(earliest - 1, 0, -1)]
     best = next((slot for slot in choices if slot not in taken), earliest)
-    kept = slots.get(mote, 0)
-    is_serving = min(best, earliest) - _HANDLING_SLOTS // 2 <= kept <= max(best, earliest) + _IDLE_SLOTS
-    return kept if kept and is_serving and kept not in map(slots.get, rivals & placed) else best
+    first, last = min(best, earliest) - _HANDLING_SLOTS // 2, max(best, earliest) + _IDLE_SLOTS
+    return kept if kept and first <= kept <= last else best

@@ -43,3 +43,18 @@ def test_a_long_line_stays_within_the_last_slot():
 def test_only_able_motes_with_a_way_to_an_uplink_get_one():
     graph = nx.Graph([("u", "old"), ("old", "b"), ("x", "y")])
     assert assign_slots(graph, graph, ["u"], {"u", "b", "x", "y"}, {"old": 9, "x": 3}).keys() == {"u", "b"}
+
+
+def test_nobody_moves_into_a_slot_in_which_a_rival_may_still_send():
+    graph = nx.Graph([("u", "a"), ("u", "b")])
+    best = assign_slots(graph, graph, ["u"], {"u", "b"}, {})["b"]
+    assert assign_slots(graph, graph, ["u"], {"u", "b"}, {}, [("a", best)])["b"] != best
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_motes_that_all_move_at_once_take_no_rivals_old_slot(seed):
+    links, hearing, uplinks = floor(seed)
+    before = assign_slots(links, hearing, uplinks[:1], set(hearing), {})
+    after = assign_slots(links, hearing, uplinks[1:], set(hearing), before)
+    pairs = nx.power(hearing, 2).to_directed().edges
+    assert after != before and all(after[a] != before[b] for a, b in pairs)
