@@ -259,6 +259,8 @@ class Beacons:
         flags, attack_frames = neighbor.attack()
         flags |= WATCHING * neighbor.is_watched() | URGENT * neighbor.is_in_doubt()
         flags |= EXCUSED * (neighbor.excused > 0)
+        # On the grid we also send for its sake. Once it has heard us, that needs no answer.
+        may_ask = may_ask and (neighbor.quiet > 1 or neighbor.is_in_doubt() or not self._grid_with(neighbor))
         flags |= INVITED * (mac in self._invited) | ASKING * (may_ask and self._asks(neighbor))
         return (
             flags,

@@ -20,6 +20,7 @@ _KINDS = (FORGERY, REPLAY, FLOOD, SILENCE, LOSS, RSSI)
 _LOSS_SHARE = 0.55
 _LOSS_DOUBT = 0.45
 _LOSS_STRONG_DOUBT = 2.0
+_MIDDLING_STRONG_DOUBT = 2.5  # On such a link, two misses in a row are common.
 # Frames of one period share their bursts, so they count as few samples, and no period decides alone.
 _SAMPLES_PER_PERIOD = const(8)
 _LOSS_PER_PERIOD = 4.0
@@ -135,11 +136,12 @@ class Direction:
         score = figures[_SCORE]
         if figures[_LOSSY] or figures[_USUAL] < _PROBED_RATIO:
             return 0
+        strong = _LOSS_STRONG_DOUBT if figures[_USUAL] > _MIDDLING_RATIO else _MIDDLING_STRONG_DOUBT
         if self._period_ms > _SHORT_PERIOD_MS:
             # Rounds are long, so a strong doubt is seen through, and a miss weighs before the counts show it.
-            score += _LOSS_STRONG_DOUBT * (is_in_doubt and score > _LOSS_DOUBT)
+            score += strong * (is_in_doubt and score > _LOSS_DOUBT)
             score += quiet * _evidence_of(0, figures[_USUAL])
-        return MANY_PROBES if score > _LOSS_STRONG_DOUBT else FEW_PROBES * (figures[_SCORE] > _LOSS_DOUBT)
+        return MANY_PROBES if score > strong else FEW_PROBES * (figures[_SCORE] > _LOSS_DOUBT)
 
     def _judge_loss(self, sent: int, ratio: float, usual: float) -> None:
         figures = self._figures

@@ -21,6 +21,7 @@ _EARLY_MS = const(5)
 _LATE_MS = const(15)
 _TIMES_PER_ASKING = const(2)  # The next asking may be lost.
 _SHUFFLED_SLOTS = const(7)
+_STEP_MS = const(2)  # For each slot. Few motes send, and two ends listen from one's moment to the other's.
 
 
 class Grid:
@@ -38,7 +39,7 @@ class Grid:
 
     def phase_ms(self, sent: int, slot: int) -> int:
         # Naps blur the slots. Unshuffled, two motes would collide time after time, and links look lossy.
-        offset_ms = (slot + slot * sent % _SHUFFLED_SLOTS) * SLOT_MS
+        offset_ms = slot * _STEP_MS + slot * sent % _SHUFFLED_SLOTS * SLOT_MS
         return offset_ms + (_SECOND_TIME_MS + (sent - 1) * self._gap_ms if sent else _FIRST_TIME_MS)
 
     def end_ms(self) -> int:

@@ -7,7 +7,7 @@ from .neighbor import BYTE_MASK, FEW_PROBES, HEARD_NOW, MANY_PROBES, MAX_SAMPLES
 
 _MAX_NEIGHBORS = const(32)
 _MANY_NEIGHBORS = const(20)
-_GONE_PERIODS = const(2)
+_GONE_PERIODS = const(3)  # Of one neighbour, or of two together. Among many, one misses two by chance.
 _EXPIRY_PERIODS = const(8)
 _MAX_HALVINGS = const(16)
 # Delivery ratios.
@@ -136,7 +136,8 @@ class Neighbors:
         everyone = self.table.values()
         if not any([n.quiet <= 0 and n.pdr >= _GOOD_RATIO and not n.is_measured() for n in everyone]):
             return False
-        return any([n.quiet == _GONE_PERIODS and n.pdr >= _GOOD_RATIO and n.is_linked() for n in everyone])
+        gone = [n.quiet for n in everyone if n.quiet > 1 and n.pdr >= _GOOD_RATIO and n.is_linked()]
+        return sum(gone) >= _GONE_PERIODS >= min(gone)
 
     def miss_period(self) -> None:
         # This period gives no verdict on loss or silence.

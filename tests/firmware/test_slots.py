@@ -113,6 +113,21 @@ def test_bundles_fit_a_frame_and_no_parcel_passes_for_delivered_that_was_not(see
     assert taken == set(parcels)
 
 
+def test_an_alert_tries_one_fallback_after_another_within_a_round():
+    site = formed({(relay, end): 1.0 for relay in "abd" for end in "uc"}, **QUIET)
+    between_rounds(site, "c")
+    router = site["c"].logic.router
+    first, second, last = sorted(map(site.__getitem__, "abd"), key=lambda mote: mote.logic.schedule.turn)
+    router.assign(SimpleNamespace(parent=first.id, fallback=second.id, is_leaf=lambda: True))
+    last.logic.schedule.book = lambda purpose, *span: last.logic.schedule.hold(4000)
+    alerts = site.record("alert", "c")
+    first.power_off()
+    second.power_off()
+    site["c"].raise_alert("app_error", "urgent")
+    site.run(40)
+    assert [alert.json["detail"] for alert in alerts] == ["urgent"]
+
+
 def test_an_uplink_serves_each_branch_at_its_own_turn():
     site = formed({("u", name): 1.0 for name in "abc"}, **QUIET)
     between_rounds(site, "a")
@@ -236,7 +251,7 @@ def test_the_probes_of_a_neighbour_that_seems_silent_are_awaited_a_guard_earlier
         grid.next_at_ms(0, 0, 10, [neighbor], lambda _: True)
         return booked[0]
 
-    assert (window_ms(0), window_ms(2)) == ((795, 815), (695, 915))
+    assert (window_ms(0), window_ms(2)) == ((765, 785), (665, 885))
 
 
 def test_an_uplink_takes_no_drift_from_a_first_time_that_was_a_second_out():
@@ -303,3 +318,25 @@ def test_an_extra_beacon_that_goes_out_late_does_not_shift_the_wait_for_the_next
     head = SimpleNamespace(index=3, slot=1, flags=16, position_ms=0)
     logic._naps.on_beacon(mac, neighbor, head, start_ms + grid.phase_ms(2, 1) + 17)
     assert grid.starts_ms == {neighbor: start_ms}
+
+
+def test_a_mote_that_sends_extra_beacons_for_a_neighbours_sake_asks_for_no_answer():
+    site = formed({("u", "a"): 1.0}, **QUIET)
+    between_rounds(site, "a")
+    beacons, neighbor = site["a"].logic.beacons, site["a"].logic.neighbors.table[site["u"].mac]
+    frames = firmware().module("mote.frames")
+    for quiet, its_quiet, is_asking in ((0, 1, False), (2, 0, True)):
+        neighbor.quiet, neighbor.echo[frames.ECHO_QUIET] = quiet, its_quiet
+        assert beacons._asks(neighbor)
+        assert bool(beacons._echo_of(site["u"].mac, neighbor, True)[0] & frames.ASKING) == is_asking
+
+
+@pytest.mark.parametrize(("quiets", "is_moved"), [((2, 1, 0), False), ((2, 2, 0), True), ((3, 0, 0), True)])
+def test_two_beacons_lost_on_one_link_are_no_sign_of_a_move(quiets, is_moved):
+    neighbors = firmware().module("mote.neighbors").Neighbors(b"myself", 4)
+    neighbors.admit(b"novice").pdr = 1
+    for number, quiet in enumerate(quiets):
+        known = neighbors.admit(b"known%d" % number)
+        known.pdr, known.samples, known.quiet = 0.9, 100, quiet
+        known.set_watch(0)
+    assert neighbors.seem_exchanged() == is_moved
