@@ -54,7 +54,7 @@ class MoteClock:
         self.rate = rate
         self._anchors: list[_Anchor] = []
         self._messages = 0
-        self._is_newest_late = False
+        self._is_newest_odd = False
         self._witnesses: list[_Anchor] = []
         self._enough_witnesses = USUAL_WITNESSES
 
@@ -80,7 +80,7 @@ class MoteClock:
     @property
     def is_unsure(self) -> bool:
         """Whether the next messages may well correct it."""
-        return self._messages < FIRST_MESSAGES or self.rate is None or self._is_newest_late
+        return self._messages < FIRST_MESSAGES or self.rate is None or self._is_newest_odd
 
     def has_leapt(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> bool:
         """Whether a message is earlier than any wait of those before it can explain."""
@@ -146,9 +146,9 @@ class MoteClock:
             return
         self._anchors = [a for a in self._anchors if not anchor.outdoes(a) and a.stamp_s != anchor.stamp_s]
         anchors = self._anchors
-        if self._is_newest_late and len(anchors) > 1 and _has_waited(anchors[-2], anchors[-1], anchor):
+        if self._is_newest_odd and len(anchors) > 1 and _is_astray(anchors[-2], anchors[-1], anchor):
             del anchors[-1]
-        self._is_newest_late = anchor.at - (self.time_of(anchor.stamp_s) or anchor.at) > TOLERANCE_S / 2
+        self._is_newest_odd = _is_off(anchor, self.time_of(anchor.stamp_s) or anchor.at, TOLERANCE_S / 2)
         insort(anchors, anchor)
         newest = anchors[-1]
         if bases := [each for each in anchors if newest.stamp_s - each.stamp_s >= LEAST_SPAN_S]:
@@ -175,12 +175,17 @@ def _between(before: _Anchor, after: _Anchor, stamp_s: float) -> float:
     return before.at + (after.at - before.at) * (stamp_s - before.stamp_s) / (after.stamp_s - before.stamp_s)
 
 
-def _has_waited(before: _Anchor, anchor: _Anchor, after: _Anchor) -> bool:
-    """Whether an anchor is later than a change of rate explains, as when its uplink had to send it again."""
+def _is_astray(before: _Anchor, anchor: _Anchor, after: _Anchor) -> bool:
+    """Whether an anchor is further off the line than a change of rate explains."""
     if after.stamp_s <= anchor.stamp_s:
         return False
     bend_s = RATE_WANDER / (1 / (anchor.stamp_s - before.stamp_s) + 1 / (after.stamp_s - anchor.stamp_s))
-    return anchor.at - _between(before, after, anchor.stamp_s) > bend_s + TOLERANCE_S / 4
+    return _is_off(anchor, _between(before, after, anchor.stamp_s), bend_s + TOLERANCE_S / 4)
+
+
+def _is_off(anchor: _Anchor, expected_at: float, margin_s: float) -> bool:
+    """Late, as when its uplink had to send it again; or early, by what a relay may have added to its wait."""
+    return anchor.at - expected_at > margin_s or margin_s < expected_at - anchor.at < anchor.waited_s
 
 
 def _tolerance_s(age_s: float) -> float:

@@ -140,3 +140,13 @@ def test_three_first_messages_that_agree_have_not_all_waited():
         assert not clock.has_leapt(stamp_s + 90, stamp_s)
         clock.note(stamp_s, stamp_s)
     assert clock.has_leapt(690, 600)
+
+
+def test_a_wait_that_is_a_little_overstated_stays_in_doubt_until_the_next_message_undoes_it():
+    clock = MoteClock(rate=1)
+    for stamp_s, waited_s in ((0, 2), (300, 2), (600, 2), (900, 2), (1500, 300)):
+        clock.note(stamp_s, stamp_s + waited_s, waited_s)
+    clock.note(1630, 1812, waited_s=188)
+    assert clock.is_unsure
+    clock.note(1830, 1872, waited_s=42)
+    assert clock.time_of(1630) == pytest.approx(1630, abs=0.5)
