@@ -7,6 +7,7 @@ and its neighbours' turns lie close together. A slot in place is kept for as lon
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Mapping
 from heapq import heappop, heappush
+from statistics import median
 
 import networkx as nx
 
@@ -65,7 +66,7 @@ class Slots:
         away = {mote_id: slot for mote_id, slot in in_place.items() if mote_id not in graph}
         self._vacated = [entry for entry in self._vacated if entry[0] > now_s]
         slots = assign_slots(graph, hearing, uplinks, able, in_place, [entry[1:] for entry in self._vacated])
-        interval_s = max((mote.interval_s for mote in motes.values()), default=0)
+        interval_s = median([mote.interval_s for mote in motes.values()] or [0])
         self._vacated += [
             (now_s + _MOVING_INTERVALS * interval_s, mote_id, slot)
             for mote_id, slot in in_place.items()
