@@ -31,6 +31,7 @@ _SETTLING_PERIODS = 450  # A signal that was learnt during a fault takes 360 to 
 _MOST_CURRENT_RATIO = 1.5
 _MOST_MOTE_RATIO = 2  # A mote may have become a relay.
 _CURRENT_TRIES = 3
+_BOOT_STEP_S = 0.1
 _DRAIN_S = 12 * 3600  # An app that has hung starts up to 4 hours late.
 
 
@@ -118,14 +119,15 @@ class Soak:
 
     def _await_reports(self) -> list[str]:
         site, ended_s = self.site, self.site.now_s
-        allowed_s = RETURN_PERIODS * site.period_s
+        allowed_s, reports = RETURN_PERIODS * site.period_s, site.record("report")
+        # A crash in the fault's last moment shows as safe mode only after the boot.
+        site.run_until(lambda: all(mote.state != "booting" for mote in site), allowed_s, _BOOT_STEP_S)
         if any(mote.state == "running" and not mote.logic for mote in site):  # in safe mode
             allowed_s = max(allowed_s, SAFE_MODE_RETURN_S)
-        reports = site.record("report")
         while missing := {mote.name for mote in site} - {site[report.mote_id].name for report in reports}:
             if site.now_s - ended_s >= allowed_s:
                 return [f"late: no report within {allowed_s:g} s from {', '.join(sorted(missing))}"]
-            site.run(site.period_s)
+            site.run(min(site.period_s, ended_s + allowed_s - site.now_s + 0.001))
         return []
 
     def _await_calm(self) -> list[str]:
