@@ -54,7 +54,7 @@ class SiteState:
         self.notifier = Notifier(context, saved, roster, network, self.book)
         self.liveness = liveness = Liveness(context, roster, self._on_silence)
         self.findings = Findings(context, roster, saved, lambda found: self.diagnosis.touch_finding(found))
-        absence = Absence(context, roster, liveness)
+        absence = Absence(context, roster, liveness, self.findings)
         self.diagnosis: Diagnosis = Diagnosis(context, roster, network, absence, self.findings, self.book)
         self.rollout = Rollout(context, roster, network, liveness, relay, self._on_release)
         self.planning = Planning(context, network, relay, self._on_plan)

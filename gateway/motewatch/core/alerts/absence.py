@@ -1,10 +1,12 @@
 """What is known about why motes are silent, and who else is cut off with them."""
 
 import math
+from collections import Counter
 from collections.abc import Collection
 from heapq import nsmallest
 
 from motewatch.core.alerts.book import Facts
+from motewatch.core.alerts.findings import Findings
 from motewatch.core.alerts.texts import MAX_LISTED
 from motewatch.core.context import Context
 from motewatch.core.topology.liveness import OUTAGE, Liveness
@@ -15,23 +17,34 @@ CHANNEL_REVIEW_S = 10
 HEARD_PDR = 0.8
 FADED_AFTER_INTERVALS = 3
 """By then the neighbours of a dead mote no longer list it as well heard."""
+_ADVICE_ON_ONE = {
+    "low_battery": "its battery was down to {charge_pct:.0f} %, so charge or replace it",
+    "brownout": "it has browned out before, so replace its battery or supply",
+    "crash": "it has crashed before, and if that is the cause it tries again within half an hour",
+}
+_ADVICE_ON_MOST = {
+    "low_battery": "most had low batteries, so charge or replace those",
+    "brownout": "most have browned out before, so replace their batteries or supply",
+    "crash": "most have crashed before, and if that is the cause they try again within half an hour",
+}
 
 
 class Absence:
     """Words the alerts about silent motes. "Check its power" is the advice of last resort."""
 
-    def __init__(self, context: Context, roster: Roster, liveness: Liveness) -> None:
+    def __init__(self, context: Context, roster: Roster, liveness: Liveness, findings: Findings) -> None:
         self._context = context
         self._roster = roster
         self._motes = roster.motes
         self._liveness = liveness
+        self._findings = findings
         self._channel_advice: tuple[float, str | None] = (-math.inf, None)
 
-    def of_mote(self, mote: Mote, last_words: Collection[str]) -> Facts | None:
-        """The alert about one mote, unless a wider one covers it. `last_words` are its findings' kinds."""
+    def of_mote(self, mote: Mote) -> Facts | None:
+        """The alert about one mote, unless a wider one covers it."""
         if mote.state != "offline" or mote.cover is not None:
             return None
-        text = f"{self._roster.title_of(mote.id)} is offline; {self._advice_on(mote, last_words)}."
+        text = f"{self._roster.title_of(mote.id)} is offline; {self._advice_on(mote)}."
         behind = self._liveness.covered.get(mote.id, set()) | self._cut_off_by({mote.id})
         if behind:
             text += f" Cut off behind it: {self._roster.titles_of(behind)}."
@@ -71,32 +84,34 @@ class Absence:
             f"or set motes.channel = {channel} and flash them again"
         )
 
-    def _advice_on(self, mote: Mote, last_words: Collection[str]) -> str:
-        charge_pct = mote.report.battery_pct
+    def _last_trouble(self, mote: Mote) -> str | None:
+        charge_pct = None if mote.report.mains else mote.report.battery_pct
+        if charge_pct is not None and charge_pct < self._context.settings.alerts.low_battery_pct:
+            return "low_battery"
+        kinds = {finding.kind for finding in self._findings.of(mote.id)}
+        return next((kind for kind in ("brownout", "crash") if kind in kinds), None)
+
+    def _advice_on(self, mote: Mote) -> str:
         if mote.report.relayed and (advice := self.channel_advice()):
             return advice
         if witnesses := self._witnesses(mote):
             way = "its relays" if mote.report.relayed else "its Wi-Fi and its login"
             return f"it is running, as {self._roster.titles_of(witnesses)} can still hear it, so check {way}"
-        is_low = charge_pct is not None and charge_pct < self._context.settings.alerts.low_battery_pct
-        if is_low and not mote.report.mains:
-            return f"its battery was down to {charge_pct:.0f} %, so charge or replace it"
-        if "brownout" in last_words:
-            return "it has browned out before, so replace its battery or supply"
-        if "crash" in last_words:
-            return "it has crashed before, and if that is the cause it tries again within half an hour"
+        if trouble := self._last_trouble(mote):
+            return _ADVICE_ON_ONE[trouble].format(charge_pct=mote.report.battery_pct)
         return "check its power" if mote.report.relayed else "check its power and Wi-Fi"
 
     def _advice_on_all(self, silent: list[Mote]) -> str:
-        are_heard = any(map(self._witnesses, silent[:MAX_LISTED]))
-        if all(mote.report.relayed for mote in silent):
-            advice = (
-                "other motes still hear them, so check their relays" if are_heard else "check their power"
-            )
-            return self.channel_advice() or advice
-        if are_heard:
-            return "other motes still hear them, so check the access point and its way to the broker"
-        return "check their power, the access point and its way to the broker"
+        are_relayed = all(mote.report.relayed for mote in silent)
+        if are_relayed and (advice := self.channel_advice()):
+            return advice
+        way = "their relays" if are_relayed else "the access point and its way to the broker"
+        if any(map(self._witnesses, silent[:MAX_LISTED])):
+            return f"other motes still hear them, so check {way}"
+        for trouble, count in Counter(map(self._last_trouble, silent)).items():
+            if trouble and count > len(silent) / 2:
+                return _ADVICE_ON_MOST[trouble]
+        return "check their power" if are_relayed else f"check their power, {way}"
 
     def _witnesses(self, mote: Mote) -> list[str]:
         """The neighbours that have heard it well long after its last report."""

@@ -250,7 +250,7 @@ class Diagnosis:
                 own.pop("deaf", None)
             isolation = self._isolation(mote) if isolated and "deaf" not in own else None
             self._book.set(("mote_isolated", mote_id, ""), isolation)
-            absence = self._absence.of_mote(mote, own)
+            absence = self._absence.of_mote(mote)
             self._book.set(("mote_offline", mote_id, ""), absence)
             if absence:
                 # Other motes' reports may tell more by then.

@@ -33,6 +33,29 @@ def test_a_motes_last_trouble_is_named(kind, words):
     assert words in offline_text(site)
 
 
+@pytest.mark.parametrize(
+    ("kind", "troubled", "words"),
+    [
+        ("low_battery", "ab", "most had low batteries"),
+        ("brownout", "ab", "most have browned out"),
+        ("crash", "abc", "most have crashed"),
+        ("crash", "a", "check their power"),
+    ],
+)
+def test_an_outage_names_the_trouble_that_most_of_its_motes_had(kind, troubled, words):
+    site = VirtualSite.formed(links("a-b b-c c-d d-e e-a"))
+    for mote_id in troubled:
+        if kind == "low_battery":
+            site.clients[mote_id].battery_pct = 3
+        else:
+            site.alert(mote_id, kind)
+    site.run(40)
+    for mote_id in "abc":
+        site.kill(mote_id)
+    (outage,) = [alert for alert in site.run(400).view.alerts if alert.kind == "outage"]
+    assert words in outage.text
+
+
 def test_a_mote_that_its_neighbours_still_hear_has_power():
     site = VirtualSite.formed(links("a-b b-c c-a"))
     site.clients["a"].connected = False
