@@ -6,8 +6,8 @@ from typing import NamedTuple
 from motewatch.records import Record
 
 MAX_ANCHORS = 8
-FIRST_MESSAGES, AGREEING_ANCHORS = 4, 3
-"""The first messages may all have waited where nobody counted it, but hardly so many for the same time."""
+FIRST_MESSAGES, AGREEING_ARRIVALS = 4, 3
+"""The first messages may all have waited where nobody counted it, but hardly for as long at so many times."""
 USUAL_WITNESSES, WITNESSES_AFTER_RESET = 16, 4
 """So many late messages in a row show that the clock has lost time."""
 BURST_S = 5
@@ -86,7 +86,8 @@ class MoteClock:
         """Whether a message is earlier than any wait of those before it can explain."""
         anchor = _Anchor(sent_s, arrived_at - waited_s, waited_s)
         lag_s = self._anchors[-1].lag_s(anchor) if self._anchors else 0
-        if self._messages < FIRST_MESSAGES and len(self._anchors) < AGREEING_ANCHORS:
+        arrivals = {(each.at + each.waited_s) // BURST_S for each in self._anchors}
+        if self._messages < FIRST_MESSAGES and len(arrivals) < AGREEING_ARRIVALS:
             return lag_s > LONGEST_FIRST_WAIT_S
         return lag_s > LONGEST_COMMON_WAIT_S + waited_s or self._lead_s(anchor) > max(BURST_S, waited_s)
 
@@ -148,7 +149,9 @@ class MoteClock:
         anchors = self._anchors
         if self._is_newest_odd and len(anchors) > 1 and _is_astray(anchors[-2], anchors[-1], anchor):
             del anchors[-1]
-        self._is_newest_odd = _is_off(anchor, self.time_of(anchor.stamp_s) or anchor.at, TOLERANCE_S / 2)
+        expected_at = self.time_of(anchor.stamp_s) or anchor.at
+        may_judge = len(anchors) > 1 or anchor.at > expected_at  # A lone one may be late itself.
+        self._is_newest_odd = may_judge and _is_off(anchor, expected_at, TOLERANCE_S / 2)
         insort(anchors, anchor)
         newest = anchors[-1]
         if bases := [each for each in anchors if newest.stamp_s - each.stamp_s >= LEAST_SPAN_S]:

@@ -150,3 +150,17 @@ def test_a_wait_that_is_a_little_overstated_stays_in_doubt_until_the_next_messag
     assert clock.is_unsure
     clock.note(1830, 1872, waited_s=42)
     assert clock.time_of(1630) == pytest.approx(1630, abs=0.5)
+
+
+def test_first_messages_that_arrive_together_may_all_have_waited():
+    clock = MoteClock()
+    for stamp_s in (0, 60, 120):
+        clock.note(stamp_s, 800, waited_s=200 - stamp_s)
+    assert not clock.has_leapt(900, 900)
+
+
+def test_a_late_first_message_casts_no_doubt_on_the_second():
+    clock = MoteClock()
+    for stamp_s, arrived_at, waited_s in ((0, 8, 0), (300, 330, 30), (600, 630, 30)):
+        clock.note(stamp_s, arrived_at, waited_s)
+    assert clock.time_of(300) == 300
