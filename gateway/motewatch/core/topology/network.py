@@ -214,7 +214,7 @@ class Network:
         if mote.report.crowded and peer.id not in mote.heard and not self._is_reported(link):
             self._fail(link, "faded")  # it has made room for another neighbour
             return
-        now_s, pdr = self._context.now_s, min(_ratios(mote, peer, 0, -math.inf) or (0,))
+        now_s, pdr = self._context.now_s, min(_ratio_at(mote, peer.id), _ratio_at(peer, mote.id))
         # After a restart, a ratio rests on few samples, or is left out. That neither end hears is surer.
         is_heard = peer.id in mote.heard or mote.id in peer.heard
         is_young = is_heard and (mote.is_resettling(now_s) or peer.is_resettling(now_s))
@@ -231,11 +231,9 @@ class Network:
 
     def _is_fault(self, link: Link) -> bool:
         """A weak link that drifts over the limit and back is no fault."""
-        ends = [self._motes[end] for end in link.ends]
-        lowest_pdr = max(link.lowest_pdr, LEAST_RELAYED_PDR * any(end.report.relayed for end in ends))
-        dropped = link.typical_pdr >= min(SOUND_PDR, lowest_pdr + CLEAR_DROP_PDR)
+        dropped = link.typical_pdr >= min(SOUND_PDR, link.lowest_pdr + CLEAR_DROP_PDR)
         # After a restart a mote takes long to measure a weak link, and leaves it out until then.
-        is_measured = all(self._context.now_s >= end.settled_from_s for end in ends)
+        is_measured = all(self._context.now_s >= self._motes[end].settled_from_s for end in link.ends)
         return link.was_sound or (dropped and (is_measured or link.is_sound)) or self._is_reported(link)
 
     def _follow_quality(self, link: Link, receiver_id: str, pdr: float) -> None:
@@ -324,6 +322,11 @@ class Network:
             if link.is_planned:
                 self._set_edge(link, record["ratios"])
         self.refresh_weights()
+
+
+def _ratio_at(receiver: Mote, sender_id: str) -> float:
+    """The delivery ratio; or, if the report leaves the sender out, the most that it can be."""
+    return receiver.heard.get(sender_id, (LEAST_RELAYED_PDR * receiver.report.relayed, None))[0]
 
 
 def _ratios(mote: Mote, peer: Mote, min_pdr: float, min_rssi: float) -> tuple[float, float] | None:

@@ -146,13 +146,14 @@ def test_a_link_that_never_was_sound_fades_without_an_alert_unless_it_breaks(las
     assert len(site.events) == (state == "down")
 
 
-def test_a_weak_link_that_relayed_reports_leave_out_has_not_shown_that_it_broke():
+@pytest.mark.parametrize(("relayed", "alerts"), [("b", 0), ("a", 1)])
+def test_a_weak_link_that_relayed_reports_leave_out_has_not_shown_that_it_broke(relayed, alerts):
     site = VirtualSite(links("a-c b-c"))
-    site.clients["a"].extras = {"relayed": True, "via": "c", "parent": "c"}
+    site.clients[relayed].extras = {"relayed": True, "via": "c", "parent": "c"}
     site.set_link("a", "b", 0.55)
     assert site.run(600).core.plan.links == 3
     site.set_link("a", "b", 0, 0.55)
-    assert (site.run(300).events, site.core.plan.links) == ([], 2)
+    assert (len(site.run(300).events), site.core.plan.links) == (alerts, 2)
 
 
 @pytest.mark.parametrize("back", [None, 0.6], ids=["both ways", "one way"])
