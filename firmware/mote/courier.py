@@ -190,13 +190,16 @@ class Courier:
 
     def _meet(self, parent: bytes) -> int:
         # A parent that does not answer gives way to a fallback whose meeting is still to come.
-        # For alerts, that one gives way too.
+        # For alerts, that one gives way to the next.
         lane, now_ms = self._up, self._clock.now_ms
         if lane.tries < _MEETING_TRIES:
             self._send(lane, lane.queue[:], self._stand_in or parent)
             return lane.due_ms
-        lane.flights = []
-        for mac in () if self._stand_in and not lane.count_alerts() else self._router.fallbacks + [parent]:
+        lane.flights, ways = [], self._router.fallbacks + [parent]
+        if self._stand_in:
+            may_go_on = self._stand_in in ways and lane.count_alerts()
+            ways = ways[ways.index(self._stand_in) + 1 :] if may_go_on else []
+        for mac in ways:
             if self._meets(mac):
                 # An uplink is there at any time, but not through a blackout.
                 at_ms = self._meeting_of(mac) if self._neighbors.table[mac].hops else now_ms + _BLACKOUT_MS

@@ -86,7 +86,7 @@ def assign_slots(
     """A slot from 1 to `LAST_SLOT` for each mote of `able` that is connected to an uplink.
 
     `links` has the planned links with their `quality`. `hearing` joins each mote to all that it hears.
-    Nobody moves into a slot that a rival has `vacated`, or vacates now.
+    A slot that a rival has `vacated`, or vacates now, is the last resort.
     """
     slots = {mote: slot for mote, slot in in_place.items() if mote in able and mote in hearing}
     rivals = _rivals(links, hearing)
@@ -103,10 +103,10 @@ def assign_slots(
         if mote in able:
             reach = max(hearing.degree[peer] for peer in (mote, *hearing[mote])) // _HEARD_PER_SPARE_SLOT
             reach += _UPLINK_SLACK_SLOTS * (mote in uplinks)
-            used = {slot for rival in rivals[mote] for slot in (*former[rival], slots.get(rival)) if slot}
-            taken = {slot + step for slot in used for step in range(-reach, reach + 1)}
+            held = {slots[rival] for rival in rivals[mote] & slots.keys()}
+            left = {slot for rival in rivals[mote] for slot in former[rival]}
             kept = slots.get(mote) if slots.get(mote) not in map(slots.get, rivals[mote] & placed) else None
-            slots[mote] = _choose(min(earliest, LAST_SLOT), taken, kept)
+            slots[mote] = _choose(min(earliest, LAST_SLOT), _around(held, reach), _around(left, reach), kept)
         for peer in hearing[mote].keys() - placed:
             after = (
                 slots.get(mote, earliest) + _HANDLING_SLOTS + hearing.degree[peer] // _HEARD_PER_HANDLING_SLOT
@@ -130,8 +130,12 @@ def _rivals(links: nx.Graph, hearing: nx.Graph) -> dict[str, set[str]]:
     return rivals
 
 
-def _choose(earliest: int, taken: set[int], kept: int | None) -> int:
+def _around(slots: set[int], reach: int) -> set[int]:
+    return {slot + step for slot in slots for step in range(-reach, reach + 1)}
+
+
+def _choose(earliest: int, taken: set[int], vacated: set[int], kept: int | None) -> int:
     choices = [*range(earliest, LAST_SLOT + 1), *range(earliest - 1, 0, -1)]
-    best = next((slot for slot in choices if slot not in taken), earliest)
+    best = min(choices, key=lambda slot: (slot in taken, slot in vacated))
     first, last = min(best, earliest) - _HANDLING_SLOTS // 2, max(best, earliest) + _IDLE_SLOTS
     return kept if kept and first <= kept <= last else best

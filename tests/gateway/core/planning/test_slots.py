@@ -51,6 +51,12 @@ def test_nobody_moves_into_a_slot_in_which_a_rival_may_still_send():
     assert assign_slots(graph, graph, ["u"], {"u", "b"}, {}, [("a", best)])["b"] != best
 
 
+def test_a_vacated_slot_is_taken_rather_than_one_in_use():
+    room = nx.complete_graph("uabc")
+    slots = assign_slots(room, room, ["u"], set(room), {}, [("u", slot) for slot in range(LAST_SLOT + 1)])
+    assert len(set(slots.values())) == 4
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_motes_that_all_move_at_once_take_no_rivals_old_slot(seed):
     links, hearing, uplinks = floor(seed)
