@@ -71,7 +71,7 @@ class Runner:
         self._boots = boots = Boots(board)
         if has_just_gone_back(board):
             self._start_afresh(boots.channel)
-        self._recovery = recovery = Recovery(boots)
+        self.recovery = recovery = Recovery(boots)
         self._watchdog: WDT | None = None
         self._stage = STOPPED
         self._reset_at_ms = self._failed_loads = 0
@@ -108,7 +108,7 @@ class Runner:
             self._crash(error)
 
     def _start_mote(self, loaded: dict) -> None:
-        board, boots, recovery = self._board, self._boots, self._recovery
+        board, boots, recovery = self._board, self._boots, self.recovery
         self._poller = board.select.poll()
         # The Wi-Fi driver waits for its own start without a timeout. Once armed, nothing stops the watchdog.
         self._watchdog = board.machine.WDT(timeout=_STARTING_MS)
@@ -170,7 +170,7 @@ class Runner:
     def _run(self, mote: "Mote") -> None:
         wait_ms = max(1, min(mote.step(), self._longest_wait_ms))
         boots = self._boots
-        if (boots.crashes or boots.app_strikes) and self._recovery.forgive(mote.clock.now_ms):
+        if (boots.crashes or boots.app_strikes) and self.recovery.forgive(mote.clock.now_ms):
             self._enter(self._stage)
         if mote.radio.exhausted:
             self._reset_after_flood(mote)

@@ -1,6 +1,7 @@
 """A few seeds of the soak; `python -m motewatch_tools.benchmarks.soak` runs 500."""
 
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
@@ -8,6 +9,7 @@ from motewatch_tools.benchmarks.soak import Soak, soak
 from motewatch_tools.benchmarks.soak_cases import Case, Fault, draw_case
 from motewatch_tools.harness import Topology
 from motewatch_tools.harness.scenario import ACTIONS
+from tests.support import shared_data
 
 LINE = Topology.from_links({("u", "a"): 0.97, ("a", "b"): 0.97})
 CALM = Case("line", LINE, {"uplinks": ["u"], "power": "battery"}, [Fault("power_on", 0, 0, {"mote": "a"})])
@@ -19,6 +21,20 @@ SEEDS = (15, 16, 81, 186, 217, 230, 240, 248, 251, 347, 0, 2)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_seed_is_clean(seed):
     assert soak(seed) == []
+
+
+def test_a_seed_on_part_of_a_measured_network_is_clean():
+    measured = [Topology.from_file(shared_data("testbeds/grenoble.links.csv"))]
+    seed = next(seed for seed in count() if draw_case(seed, measured).shape == "measured")
+    assert soak(seed, measured) == []
+
+
+def test_safe_mode_excuses_only_its_mote_and_those_behind_it():
+    run = Soak(replace(CALM, faults=[Fault("crash", 0, 3, {"mote": "a"})]))
+    run.site.form()
+    assert run._with_a_way() == set("uab")
+    run._stage_faults()
+    assert run._with_a_way() == {"u"}
 
 
 def test_those_seeds_draw_every_kind_of_fault():

@@ -14,11 +14,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Annotated
 
+import networkx as nx
 import typer
 
 import mwccvc
 from motewatch_tools.benchmarks.readings_outage import Part, switches
-from motewatch_tools.benchmarks.soak_cases import Case, Fault, draw_case
+from motewatch_tools.benchmarks.soak_cases import SOUND_PDR, Case, Fault, draw_case
 from motewatch_tools.benchmarks.soak_causes import DAY_LONG_KINDS, Causes
 from motewatch_tools.harness import Hardware, Scenario, Topology, VirtualSite
 from motewatch_tools.harness.reading_audit import ReadingAudit
@@ -119,16 +120,31 @@ class Soak:
 
     def _await_reports(self) -> list[str]:
         site, ended_s = self.site, self.site.now_s
-        allowed_s, reports = RETURN_PERIODS * site.period_s, site.record("report")
+        usual_s, reports = RETURN_PERIODS * site.period_s, site.record("report")
         # A crash in the fault's last moment shows as safe mode only after the boot.
-        site.run_until(lambda: all(mote.state != "booting" for mote in site), allowed_s, _BOOT_STEP_S)
-        if any(mote.state == "running" and not mote.logic for mote in site):  # in safe mode
-            allowed_s = max(allowed_s, SAFE_MODE_RETURN_S)
-        while missing := {mote.name for mote in site} - {site[report.mote_id].name for report in reports}:
-            if site.now_s - ended_s >= allowed_s:
-                return [f"late: no report within {allowed_s:g} s from {', '.join(sorted(missing))}"]
-            site.run(min(site.period_s, ended_s + allowed_s - site.now_s + 0.001))
+        site.run_until(lambda: all(mote.state != "booting" for mote in site), usual_s, _BOOT_STEP_S)
+
+        def silent(names: set[str]) -> set[str]:
+            return names - {site[report.mote_id].name for report in reports}
+
+        everyone = {mote.name for mote in site}
+        for names, allowed_s in (self._with_a_way(), usual_s), (everyone, max(usual_s, SAFE_MODE_RETURN_S)):
+            while silent(names):
+                if (left_s := ended_s + allowed_s - site.now_s) <= 0:
+                    return [f"late: no report within {allowed_s:g} s from {', '.join(sorted(silent(names)))}"]
+                site.run(min(site.period_s, left_s + _BOOT_STEP_S))
         return []
+
+    def _with_a_way(self) -> set[str]:
+        """All motes but those in safe mode, and those whose sound ways all lead through one."""
+        site = self.site
+        waiting = {mote.name for mote in site if mote.is_in_safe_mode}
+        graph = site.topology.graph(SOUND_PDR)
+        beside = {peer for name in waiting for peer in graph[name]}
+        graph.remove_nodes_from(waiting)
+        roots = set(self.case.options["uplinks"] or graph)
+        pieces = nx.connected_components(graph)
+        return {name for piece in pieces if piece & roots or not piece & beside for name in piece}
 
     def _await_calm(self) -> list[str]:
         """Alerts may still open soon after a fault, so the calm must last."""

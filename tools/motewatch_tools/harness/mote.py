@@ -104,6 +104,11 @@ class SimulatedMote:
         return self.runner.mote if self.state == "running" else None
 
     @property
+    def is_in_safe_mode(self) -> bool:
+        """Whether it waits after many crashes. The short pause after a brown-out is not that."""
+        return self.state == "running" and not self.logic and self.runner.recovery.is_safe_mode()
+
+    @property
     def assignment(self) -> Any:
         """The assignment that the firmware holds (`epoch`, `role`, `links`), or None while it is down."""
         return self.logic and self.logic.assignment
