@@ -47,6 +47,13 @@ def test_a_room_that_fills_up_later_starves_nobody_and_raises_nothing():
     assert site.open_alerts() == []
 
 
+def test_a_full_always_on_room_is_in_one_piece_and_starves_nobody():
+    site = VirtualSite(Topology.room(40), **QUIET)
+    site.run(240)
+    assert len(site.core.graph) == 40 and nx.is_connected(site.core.graph)
+    assert min(links for _, links in site.core.graph.degree) >= 10 and site.notices == []
+
+
 def test_an_overloaded_site_slows_down_evenly_says_so_once_and_speeds_up_again():
     senders = "bcde"
     site = VirtualSite(

@@ -46,12 +46,26 @@ def current_ma(site, name, periods):
 def test_everyone_follows_a_channel_change_in_time_and_nobody_is_alarmed(power, before, after):
     loop = dict.fromkeys([*pairwise("uabcdea"), ("b", "e")], (0.97, -55))  # routes can lead in a circle
     site = formed(loop, power=power, channel=before)
+    alerts = site.record("alert", "c")
     site.access_point.restart(after)
     site.run(10)
     await_everyone(site)
     site.run(20 * site.period_s)
     assert {mote.logic.radio.channel for mote in site} == {after}
     assert (opened(site), [mote.resets for mote in site]) == ([], [[]] * 6)
+    assert ("rejoined", f"they were on channel {after}") in {
+        (a.json["kind"], a.json.get("detail")) for a in alerts
+    }
+
+
+def test_a_mote_that_lost_the_schedule_says_so():
+    site = formed(dict.fromkeys(pairwise("uab"), 1.0), power="battery")
+    alerts = site.record("alert", "b")
+    site["b"].step_clock(seconds=23)
+    site.run(15 * site.period_s)
+    assert {alert.json["detail"] for alert in alerts if not alert.json.get("peer")} == {
+        "its clock had lost their schedule"
+    }
 
 
 @pytest.mark.parametrize("channel", [6, 11])
@@ -243,6 +257,15 @@ def test_a_frames_age_is_right_on_micropython_1_23():
     assert stamp > 2**30 and mote.logic.clock.time_of(stamp) - mote.logic.clock.now_ms in (-249, -250, -251)
 
 
+def test_a_frames_time_does_not_depend_on_how_long_ago_the_clock_was_read():
+    site = formed()
+    mote, clock = site["u"], site["u"].logic.clock
+    mote.device.now_s = site.now_s
+    arrived_ms, stamp = clock.update(), mote.board.time.raw_ms(site.now_s)
+    mote.device.now_s += 0.04
+    assert clock.time_of(stamp) == arrived_ms
+
+
 def test_a_sensor_that_hung_is_named_and_tried_again():
     site = VirtualSite({("u", "a"): 0.97}, gateway={"search": {"method": "off"}})
     site["a"].install_app("def read():\n    return 1")
@@ -287,7 +310,8 @@ def test_a_moved_mote_is_one_alert_that_names_its_old_neighbours(power, off_peri
         site["m"].power_on()
     site.run(60 * site.period_s)
     assert opened(site) == [("mote_moved", "m")]
-    assert {site[mote_id].name for mote_id in site.open_alerts()[0].motes} == set("uab")
+    for alert in (site.notices[0][1].alert, *site.open_alerts()):
+        assert {site[mote_id].name for mote_id in alert.motes} == set("uab")
 
 
 def test_the_old_links_of_a_mote_that_was_offline_are_no_sign_of_a_move():

@@ -1,11 +1,14 @@
 """`motewatch selftest` and firmware/mote/selftest.py, on real MicroPython."""
 
 import re
+from itertools import pairwise
+from unittest.mock import Mock
 
 import pytest
 
 from motewatch_tools.cli import main
 from motewatch_tools.flashing.repl import Repl
+from motewatch_tools.harness.loader import Firmware
 from tests.firmware.micropython.standin import ACCESS_POINT
 from tests.support import ROOT, wait_until
 
@@ -65,6 +68,25 @@ def test_a_wrong_password_a_missing_cell_and_starved_wifi_buffers_are_named(
     assert code == 1 and "wrong Wi-Fi password" in output
     failed = {name for name, verdict in verdicts(output).items() if verdict == "FAIL"}
     assert failed == {"battery", "wifi", "broker", "gateway", "buffers"}
+
+
+def test_the_watchdog_is_fed_all_through_five_long_rounds(monkeypatch):
+    firmware, board, mote = Firmware(ROOT / "firmware"), Mock(), Mock()
+    firmware._modules["mote.board"] = Mock()  # It imports the chip's own modules.
+    module = firmware.module("mote.selftest")
+    mote.clock.now_ms, mote.assignment.epoch, mote.schedule.period_ms = 0, 0, 900_000
+    fed_at_ms = [0]
+
+    def wait(duration_ms):
+        mote.clock.now_ms += duration_ms
+
+    board.select.poll().poll, mote.step = wait, lambda: 900_000
+    board.machine.WDT().feed = lambda: fed_at_ms.append(mote.clock.now_ms)
+    monkeypatch.setattr(module, "start_mote", lambda *_: mote)
+    module._let_run(board, {}, Mock())
+
+    timeout_ms = board.machine.WDT.call_args.kwargs["timeout"]
+    assert mote.clock.now_ms > timeout_ms > max(b - a for a, b in pairwise([*fed_at_ms, mote.clock.now_ms]))
 
 
 def test_a_board_without_the_firmware_is_sent_to_flash(bench, selftest):
