@@ -15,7 +15,7 @@ BURST_S = 5
 MAX_RATE_ERROR = 0.03
 RATE_WANDER, UNKNOWN_RATE_DOUBT = 0.01, 0.015
 """How far a clock may be from the rate last measured; and from the true one, if none was."""
-LEAST_SPAN_S = 600
+LEAST_SPAN_S, LEAST_ROUGH_SPAN_S = 600, 120
 LONGEST_FIRST_WAIT_S, LONGEST_COMMON_WAIT_S = 7 * 86_400, 900
 TOLERANCE_S, TOLERANCE_SHARE = 2, 0.01
 
@@ -54,6 +54,7 @@ class MoteClock:
         self.rate = rate
         self._anchors: list[_Anchor] = []
         self._messages = 0
+        self._earliest: _Anchor | None = None
         self._is_newest_odd = False
         self._witnesses: list[_Anchor] = []
         self._enough_witnesses = USUAL_WITNESSES
@@ -64,6 +65,7 @@ class MoteClock:
         if self._is_overstated(anchor):
             return
         self._messages += 1
+        self._earliest = min(self._earliest or anchor, anchor)
         self._anchors = [each for each in self._anchors if not anchor.belies(each)]
         if not any(anchor.lag_s(each) > 0 for each in self._anchors):
             self._witnesses = []
@@ -122,7 +124,14 @@ class MoteClock:
         if place:
             return anchors[-1].at + (stamp_s - anchors[-1].stamp_s) * (self.rate or 1)
         # The clock is off only while its mote sleeps. Before it was first heard, it may have been searching.
-        return anchors[0].at + (stamp_s - anchors[0].stamp_s) * ((self.rate or 1) + 1) / 2
+        return anchors[0].at + (stamp_s - anchors[0].stamp_s) * ((self.rate or self._rough_rate()) + 1) / 2
+
+    def _rough_rate(self) -> float:
+        """Until it is measured. A message that has waited long makes a poor anchor, but tells that much."""
+        first, newest = self._earliest or self._anchors[0], self._anchors[-1]
+        span_s = newest.stamp_s - first.stamp_s
+        rate = (newest.at - first.at) / span_s if span_s >= LEAST_ROUGH_SPAN_S else 1
+        return rate if abs(rate - 1) <= UNKNOWN_RATE_DOUBT else 1
 
     def sure_time_of(self, stamp_s: float, now_at: float) -> float | None:
         """For a clock that has stopped: None unless it was heard near enough to this moment."""

@@ -164,3 +164,10 @@ def test_a_late_first_message_casts_no_doubt_on_the_second():
     for stamp_s, arrived_at, waited_s in ((0, 8, 0), (300, 330, 30), (600, 630, 30)):
         clock.note(stamp_s, arrived_at, waited_s)
     assert clock.time_of(300) == 300
+
+
+def test_messages_that_waited_tell_enough_of_the_rate_to_date_a_first_backlog():
+    clock = MoteClock()
+    for stamp_s in (4800, 5000):
+        clock.note(stamp_s, 1.013 * 5000, waited_s=1.013 * (5000 - stamp_s))
+    assert clock.time_of(0) == pytest.approx(0, abs=2 + 0.01 * 5000)
