@@ -260,7 +260,7 @@ class Mote:
         if self.watcher:
             self.watcher.end_period()
         self.beacons.end_period(self.sleeps)
-        self.pace.end_period(router.reaches_gateway(), self.relay.is_congested())
+        self.pace.end_period(router.reaches_gateway(), len(self.relay.up.queue), self.relay.up.passed_on)
         self.relay.end_period()
         router.end_period(chance_rounds, is_unlucky)
         self.life.end_period()

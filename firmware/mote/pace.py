@@ -6,6 +6,10 @@ _MAX_LEVEL = const(4)  # Each level doubles the intervals.
 _LASTING_PERIODS = const(120)
 _CONGESTED_PERIODS = const(6)  # Longer than a route can lead in a circle.
 _SETTLING_PERIODS = const(6)  # For a backlog to drain, after a new level or an outage.
+_MOST_SETTLING_PERIODS = const(40)  # After a blocked way, which has filled every queue behind it.
+# A queue this long is congested if the link is busy, and not merely poor.
+_BACKLOG_PARCELS = const(12)
+_BUSY_LINK_PARCELS = const(16)
 _SPREADING_PERIODS = const(2)  # Each hop takes these off, so that no level lives on by being handed back.
 
 
@@ -31,10 +35,13 @@ class Pace:
             self._congested_periods = -_SETTLING_PERIODS
         self.level, self.periods_left = level, periods_left
 
-    def end_period(self, reaches_gateway: bool, is_congested: bool) -> None:
+    def end_period(self, reaches_gateway: bool, waiting_parcels: int, passed_parcels: int) -> None:
+        has_backlog = waiting_parcels >= _BACKLOG_PARCELS
         if not reaches_gateway:
-            self._congested_periods = -_SETTLING_PERIODS
-        elif is_congested or self._congested_periods < 0:
+            self._congested_periods = min(self._congested_periods, -_SETTLING_PERIODS)
+        elif has_backlog and not passed_parcels:
+            self._congested_periods = max(min(self._congested_periods, 0) - 1, -_MOST_SETTLING_PERIODS)
+        elif (has_backlog and passed_parcels >= _BUSY_LINK_PARCELS) or self._congested_periods < 0:
             self._congested_periods += 1
         else:
             self._congested_periods = 0

@@ -26,9 +26,6 @@ _ROOM_FOR_OWN_WITH_WIFI = const(4)
 _MAX_QUEUED_WITHOUT_BROKER = const(8)  # Each way.
 _TAKEN_PERIODS = const(16)
 _DOWN_PERIODS = const(4)
-# A queue this long is congested if the link is busy, and not merely poor.
-_BACKLOG_PARCELS = const(12)
-_BUSY_LINK_PARCELS = const(16)
 _BYTE_MASK = const(255)
 
 
@@ -137,9 +134,6 @@ class Relay:
             self.courier.note_bundle(mac, is_up, is_taken, rest[0] > 0)
         else:
             self.courier.note_parcel()
-
-    def is_congested(self) -> bool:
-        return len(self.up.queue) >= _BACKLOG_PARCELS and self.up.passed_on >= _BUSY_LINK_PARCELS
 
     def end_period(self) -> None:
         self.courier.end_period()

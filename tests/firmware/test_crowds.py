@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import networkx as nx
+import pytest
 
 from motewatch_tools.harness import Topology, VirtualSite, firmware
 from motewatch_tools.harness.delivery import Delivery
@@ -84,3 +85,13 @@ def test_an_overloaded_site_slows_down_evenly_says_so_once_and_speeds_up_again()
         site[name].files["/calm"] = b""
     site.run_until(lambda: not site.open_alerts("overloaded"), timeout_s=600 * site.period_s, step_s=100)
     assert {mote.logic.pace.slowdown() for mote in site} == {1} and len(overload_notices()) == 2
+
+
+@pytest.mark.parametrize(("blocked", "patience"), [(0, 6), (10, 16), (500, 46)])
+def test_what_piled_up_behind_a_blocked_way_gets_time_to_drain(blocked, patience):
+    pace = firmware().module("mote.pace").Pace()
+    for passed_parcels in [0] * blocked + [32] * (patience - 1):
+        pace.end_period(True, 48, passed_parcels)
+    assert pace.level == 0
+    pace.end_period(True, 48, 32)
+    assert pace.level == 1
