@@ -11,7 +11,6 @@ from motewatch.view import FieldType, FieldView, Reading, Value
 MAX_SERIES = 4
 FIELD_LIFE_S = 7 * 86_400
 MAX_SHOWN_TEXT = 100
-LONGEST_DOUBT_S = 1200
 _TYPES: dict[type, FieldType] = {bool: "boolean", int: "number", float: "number", str: "text"}
 
 
@@ -60,8 +59,7 @@ class Ledger:
 
     def may_be_corrected(self, now_at: float) -> bool:
         """Whether the unwritten readings had better wait for the next few messages."""
-        is_recent = bool(self.unwritten) and now_at - self.unwritten[0].received_at < LONGEST_DOUBT_S
-        return is_recent and any(clock.is_unsure for _, clock, _ in self._stamps)
+        return any(now_at - self.unwritten[0].received_at < clock.patience_s for _, clock, _ in self._stamps)
 
     def take_unwritten(self) -> list[Reading]:
         readings, self.unwritten, self._stamps = self.unwritten, [], []

@@ -17,6 +17,8 @@ RATE_WANDER, UNKNOWN_RATE_DOUBT = 0.01, 0.015
 """How far a clock may be from the rate last measured; and from the true one, if none was."""
 LEAST_SPAN_S, LEAST_ROUGH_SPAN_S = 600, 120
 LONGEST_FIRST_WAIT_S, LONGEST_COMMON_WAIT_S = 7 * 86_400, 900
+NEW_PATIENCE_S, ODD_PATIENCE_S = 1200, 4 * 3600
+"""What has held up one message often keeps the next away for long."""
 TOLERANCE_S, TOLERANCE_SHARE = 2, 0.01
 
 
@@ -80,9 +82,10 @@ class MoteClock:
             self._enough_witnesses = USUAL_WITNESSES
 
     @property
-    def is_unsure(self) -> bool:
-        """Whether the next messages may well correct it."""
-        return self._messages < FIRST_MESSAGES or self.rate is None or self._is_newest_odd
+    def patience_s(self) -> float:
+        """How long it is worth waiting for the next messages to correct it."""
+        is_new = self._messages < FIRST_MESSAGES or self.rate is None
+        return ODD_PATIENCE_S if self._is_newest_odd else NEW_PATIENCE_S * is_new
 
     def has_leapt(self, sent_s: float, arrived_at: float, waited_s: float = 0) -> bool:
         """Whether a message is earlier than any wait of those before it can explain."""

@@ -147,7 +147,7 @@ def test_a_wait_that_is_a_little_overstated_stays_in_doubt_until_the_next_messag
     for stamp_s, waited_s in ((0, 2), (300, 2), (600, 2), (900, 2), (1500, 300)):
         clock.note(stamp_s, stamp_s + waited_s, waited_s)
     clock.note(1630, 1812, waited_s=188)
-    assert clock.is_unsure
+    assert clock.patience_s > HOUR_S
     clock.note(1830, 1872, waited_s=42)
     assert clock.time_of(1630) == pytest.approx(1630, abs=0.5)
 
