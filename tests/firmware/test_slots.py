@@ -118,7 +118,7 @@ def test_an_alert_tries_one_fallback_after_another_within_a_round():
     between_rounds(site, "c")
     router = site["c"].logic.router
     first, second, last = sorted(map(site.__getitem__, "abd"), key=lambda mote: mote.logic.schedule.turn)
-    router.assign(SimpleNamespace(parent=first.id, fallback=second.id, is_leaf=lambda: True))
+    router.parent, router.fallbacks, router.choose = first.mac, [second.mac, last.mac], lambda: None
     last.logic.schedule.book = lambda purpose, *span: last.logic.schedule.hold(4000)
     alerts = site.record("alert", "c")
     first.power_off()
